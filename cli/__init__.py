@@ -1,0 +1,1 @@
+"""The `sparewire` command: argument parsing and printing only."""

@@ -1,0 +1,1 @@
+"""Mininet and Open vSwitch: build a network, send traffic, inject faults."""

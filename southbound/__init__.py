@@ -1,0 +1,1 @@
+"""From a plan to OpenFlow rules, and from rules to switches."""
