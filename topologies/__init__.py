@@ -1,0 +1,1 @@
+"""What a network is: the model, file readers and built-in networks."""
