@@ -1,0 +1,1 @@
+"""From a network to a verified plan. No I/O and no OpenFlow."""

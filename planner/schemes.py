@@ -1,0 +1,73 @@
+"""The planner's front door: pick the scheme, run the method, verify the result."""
+
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+
+from sparewire.planner.methods import METHODS
+from sparewire.planner.options import PROTECTABLE, Options, Watch
+from sparewire.planner.plan import BRIDGE, Plan, Unprotected
+from sparewire.planner.verify import verify
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.graph import bridges
+from sparewire.topologies.model import Network
+
+
+class UnsoundPlan(RuntimeError):
+    """A method made a plan that the verifier refuses. This is a bug in the method, never the user's fault."""
+
+
+def make_plan(network: Network, options: Options | None = None, watch: Watch | None = None) -> Plan:
+    """A verified plan for `network`."""
+    options, watch = settle(network, options or Options()), watch or Watch()
+    scheme = _scheme(options)
+    start = watch.clock()
+    if (limit := options.time_limit) is not None:
+        asked, clock = watch.stopped, watch.clock
+        watch = replace(watch, stopped=lambda: asked() or clock() - start >= limit)
+    plan = scheme.plan(network, options, watch)
+    return finish(replace(plan, seconds=round(watch.clock() - start, 4)))
+
+
+def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
+    """A verified plan for `network`, which is `plan`'s network after a change, that moves as little as it can.
+
+    An LSP whose route is gone moves to its backup. With `revert`, LSPs also return to shorter routes that they fit.
+    """
+    return finish(_scheme(plan.options).replan(plan, network, revert=revert))
+
+
+def settle(network: Network, options: Options) -> Options:
+    """Check the options against the network, and fill in the scheme."""
+    if unknown := [kind for kind in options.protect if kind not in PROTECTABLE]:
+        raise InputError(f"cannot protect {unknown[0]!r}; choose from {', '.join(PROTECTABLE)} or none")
+    unlimited = [link.id for link in network.links if link.capacity is None]
+    scheme = options.scheme
+    if not options.protect:
+        scheme, options = "path", replace(options, method="ssr")  # working routes only
+    elif scheme is None and not network.demands and unlimited:
+        raise InputError(f"nothing to plan from: no demands, and link {unlimited[0]} has no capacity; use --capacity")
+    elif scheme is None:
+        scheme = "bypass" if not network.demands else "path" if unlimited else "both"
+    if scheme not in METHODS:
+        raise InputError(f"no scheme is called {scheme!r}; choose from {', '.join(METHODS)}")
+    if options.method not in METHODS[scheme]:
+        raise InputError(f"scheme {scheme} has no method {options.method!r}; choose from {', '.join(METHODS[scheme])}")
+    if scheme in ("bypass", "both") and unlimited:
+        raise InputError(f"scheme {scheme} needs every link's capacity, and {unlimited[0]} has none; use --capacity")
+    return replace(options, scheme=scheme)
+
+
+def finish(plan: Plan) -> Plan:
+    """List the bridges, which no scheme can protect, and verify."""
+    listed = {entry.link for entry in plan.unprotected if not entry.scenarios}
+    unlisted = (Unprotected(link=link, reason=BRIDGE) for link in bridges(plan.network) if link not in listed)
+    plan = replace(plan, unprotected=(*unlisted, *plan.unprotected))
+    if problems := verify(plan).problems:
+        raise UnsoundPlan(f"{plan.scheme} by {plan.method} fails verification: " + "; ".join(problems[:5]))
+    return plan
+
+
+def _scheme(options: Options) -> ModuleType:
+    # Imported on use: a scheme brings in Numba or HiGHS.
+    return import_module(f"sparewire.planner.{options.scheme}")

@@ -1,0 +1,76 @@
+"""A small wrapper round HiGHS for the linear and integer programs of every scheme."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: NDArray[np.float64]  # by variable
+    duals: NDArray[np.float64]  # by constraint; meaningful for linear programs only
+    objective: float
+    bound: float  # no solution is cheaper
+    optimal: bool  # False when a limit ended the search
+
+
+class Program:
+    """A minimisation that may grow between solves; HiGHS then starts from its last basis."""
+
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self._integer = False
+
+    def variable(
+        self,
+        cost: float = 0,
+        lower: float = 0,
+        upper: float = inf,
+        *,
+        integer: bool = False,
+        column: Mapping[int, float] | None = None,
+    ) -> int:
+        """Add a variable, with its coefficients in existing constraints, and return its index."""
+        index: int = self.highs.getNumCol()
+        self.highs.addCol(cost, lower, upper, *_sparse(column or {}))
+        if integer:
+            self.make_integer(index)
+        return index
+
+    def make_integer(self, variable: int) -> None:
+        self._integer = True
+        self.highs.changeColIntegrality(variable, highspy.HighsVarType.kInteger)
+
+    def constraint(self, row: Mapping[int, float], lower: float = -inf, upper: float = inf) -> int:
+        """Add lower <= sum of coefficient * variable <= upper, and return its index."""
+        index: int = self.highs.getNumRow()
+        self.highs.addRow(lower, upper, *_sparse(row))
+        return index
+
+    def solve(self, *, seconds: float | None = None, nodes: int | None = None, gap: float = 0) -> Solution | None:
+        """The best solution found, or None if there is none. A limit on `nodes` repeats; one on `seconds` may not."""
+        highs = self.highs
+        if not highs.getNumCol():
+            return Solution(np.zeros(0), np.zeros(highs.getNumRow()), 0, 0, True)
+        # The limit of a linear program counts all the solves of this model; that of an integer program counts one.
+        spent = 0 if self._integer else highs.getRunTime()
+        highs.setOptionValue("time_limit", inf if seconds is None else spent + max(seconds, 0.0))
+        highs.setOptionValue("mip_max_nodes", highspy.kHighsIInf if nodes is None else nodes)
+        highs.setOptionValue("mip_rel_gap", float(gap))
+        highs.run()
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return None
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        objective, found = info.objective_function_value, highs.getSolution()
+        bound = info.mip_dual_bound if self._integer else objective if optimal else -inf
+        return Solution(np.array(found.col_value), np.array(found.row_dual), objective, bound, optimal)
+
+
+def _sparse(entries: Mapping[int, float]) -> tuple[int, NDArray[np.int32], NDArray[np.float64]]:
+    return len(entries), np.fromiter(entries, np.int32), np.fromiter(entries.values(), np.float64)

@@ -1,0 +1,68 @@
+"""Where one LSP's packets go under a failure, before and after the controller answers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sparewire.planner.plan import Backup, Lsp, Plan, Route
+from sparewire.planner.scenarios import Scenario
+
+Arc = tuple[str, str]  # a link's id and the node that sends on it
+
+
+@dataclass(frozen=True)
+class Trip:
+    arcs: tuple[Arc, ...]
+    delivered: bool
+
+
+def arcs(route: Route) -> tuple[Arc, ...]:
+    return tuple(zip(route.links, route.nodes, strict=False))
+
+
+def follow(route: Route, scenario: Scenario) -> Trip:
+    """Along `route` as far as the first failed link."""
+    for hop, link in enumerate(route.links):
+        if link in scenario.links:
+            return Trip(arcs(route)[:hop], False)
+    return Trip(arcs(route), True)
+
+
+def unaided_trip(plan: Plan, lsp: Lsp, scenario: Scenario, reverse: bool) -> Trip:
+    """What the switches do by themselves."""
+    route = lsp.route.reversed() if reverse else lsp.route
+    if lsp.tunnels:
+        return _through_tunnels(plan, route, lsp.tunnels[::-1] if reverse else lsp.tunnels, scenario)
+    outward = follow(route, scenario)
+    if outward.delivered or lsp.standby is None:
+        return outward
+    back = tuple((route.links[hop], route.nodes[hop + 1]) for hop in reversed(range(len(outward.arcs))))
+    onward = follow(lsp.standby.reversed() if reverse else lsp.standby, scenario)
+    return Trip(outward.arcs + back + onward.arcs, onward.delivered)
+
+
+def _through_tunnels(plan: Plan, route: Route, tunnels: tuple[int | None, ...], scenario: Scenario) -> Trip:
+    taken: list[Arc] = []
+    hop = 0
+    while hop < len(route.links):
+        here, link, index = route.nodes[hop], plan.link_by_id[route.links[hop]], tunnels[hop]
+        if link.id not in scenario.links:
+            taken.append((link.id, here))
+            hop += 1
+            continue
+        tunnel = plan.node_bypass_by_hops.get(route.nodes[hop : hop + 3])
+        hop += 1 if tunnel is None else 2
+        if tunnel is None and index is not None:
+            tunnel = link.bypasses[index] if here == link.a else link.bypasses[index].reversed()
+        detour = Trip((), False) if tunnel is None else follow(tunnel, scenario)
+        taken += detour.arcs
+        if not detour.delivered:
+            return Trip(tuple(taken), False)
+    return Trip(tuple(taken), True)
+
+
+def live_backups(lsp: Lsp, scenario: Scenario) -> Iterator[Backup]:
+    """The backups that the plan gives the LSP for this scenario, less any that the scenario cuts."""
+    named = [backup for backup in lsp.backups if scenario.name in backup.scenarios]
+    for backup in named or filter(None, [lsp.standby]):
+        if scenario.links.isdisjoint(backup.links):
+            yield backup

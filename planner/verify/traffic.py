@@ -1,0 +1,109 @@
+"""The promise to each LSP: delivered under every scenario, with no link over its capacity."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from sparewire.planner.plan import Lsp, Plan, PlannedDemand, Route
+from sparewire.planner.scenarios import Scenario
+from sparewire.planner.verify.failure import Arc, arcs, live_backups, unaided_trip
+from sparewire.planner.verify.verdict import Overshoot, exceeds
+
+Loads = defaultdict[Arc, float]
+Carried = tuple[PlannedDemand, Lsp]
+
+
+@dataclass
+class Shift:
+    """How one failure changes the loads."""
+
+    spare: Loads = field(default_factory=lambda: Loads(float))  # protection capacity that backups take
+    repaired: Loads = field(default_factory=lambda: Loads(float))  # change once tunnels and crankback are settled
+    transient: Loads = field(default_factory=lambda: Loads(float))  # change along the packets' true first trips
+    lost: list[str] = field(default_factory=list)
+
+
+def check_traffic(plan: Plan, covered: Sequence[Scenario]) -> tuple[list[str], Overshoot | None]:
+    working = Loads(float)
+    crossing: dict[str, list[int]] = defaultdict(list)
+    carried = [(demand, lsp) for demand in plan.demands for lsp in demand.lsps if not lsp.best_effort]
+    for number, (demand, lsp) in enumerate(carried):
+        _add(working, _both_ways(demand, lsp.route), lsp.rate)
+        for link in lsp.route.links:
+            crossing[link].append(number)
+    problems = [
+        f"link {link}: carries {load:g} from {head}, but its working capacity is {plan.link_by_id[link].working:g}"
+        for (link, head), load in working.items()
+        if exceeds(load, plan.link_by_id[link].working)
+    ]
+    if plan.scheme == "span" and not plan.installable:
+        return problems, None  # split restoration is promised per link, not per LSP
+    excused = {(entry.demand, name) for entry in plan.unprotected for name in entry.scenarios or ("",)}
+    worst: Overshoot | None = None
+    for scenario in covered:
+        hit = sorted({number for link in scenario.links for number in crossing[link]})
+        shift = _shift(plan, scenario, (carried[number] for number in hit))
+        problems += [
+            f"{scenario.name}: demand {name} is not delivered, and is not listed as unprotected"
+            for name in dict.fromkeys(shift.lost)
+            if excused.isdisjoint([(name, ""), (name, scenario.name)])
+        ]
+        problems += (f"{scenario.name}: {problem}" for problem in _load_problems(plan, working, shift))
+        for arc, change in shift.transient.items() if plan.installable else ():
+            load, limit = working[arc] + change, _limit(plan, arc)
+            if exceeds(load, limit) and (worst is None or load - limit > worst.excess):
+                worst = Overshoot(scenario.name, arc[0], load - limit)
+    return problems, worst
+
+
+def _shift(plan: Plan, scenario: Scenario, hit: Iterable[Carried]) -> Shift:
+    shift = Shift()
+    for demand, lsp in hit:
+        rate = lsp.rate * demand.protected
+        own = _both_ways(demand, lsp.route)
+        trips = [unaided_trip(plan, lsp, scenario, reverse) for reverse in (False, True)[: 1 if demand.one_way else 2]]
+        _add(shift.transient, own, -rate)
+        _add(shift.transient, (arc for trip in trips for arc in trip.arcs), rate)
+        _add(shift.repaired, own, -rate)
+        if plan.options.stub_release:
+            _add(shift.spare, own, -lsp.rate)
+        if scenario.ends(demand):
+            continue
+        backups = list(live_backups(lsp, scenario))
+        for backup in backups:
+            taken = _both_ways(demand, backup)
+            # Without stub release an LSP still holds its own working capacity, and may use it.
+            held = () if plan.options.stub_release else own
+            _add(shift.spare, (arc for arc in taken if arc not in held), rate * backup.share)
+            if not lsp.tunnels:
+                _add(shift.repaired, taken, rate * backup.share)
+        if lsp.tunnels:
+            _add(shift.repaired, (arc for trip in trips if trip.delivered for arc in trip.arcs), rate)
+        unaided = not plan.installable or all(trip.delivered for trip in trips)
+        backed_up = plan.scheme in ("bypass", "span") or not exceeds(1, sum(backup.share for backup in backups))
+        if not (unaided and backed_up):
+            shift.lost.append(demand.name)
+    return shift
+
+
+def _load_problems(plan: Plan, working: Loads, shift: Shift) -> Iterator[str]:
+    for (link, head), need in shift.spare.items():
+        if exceeds(need, protection := plan.link_by_id[link].protection):
+            yield f"backups put {need:g} on {link} from {head}, whose protection is {protection:g}"
+    for arc, change in shift.repaired.items() if plan.scheme != "path" else ():
+        if exceeds(load := working[arc] + change, limit := _limit(plan, arc)):
+            yield f"{arc[0]} carries {load:g} from {arc[1]}, above its capacity {limit:g}"
+
+
+def _limit(plan: Plan, arc: Arc) -> float:
+    link = plan.link_by_id[arc[0]]
+    return link.working + link.protection if link.capacity is None else link.capacity
+
+
+def _both_ways(demand: PlannedDemand, route: Route) -> tuple[Arc, ...]:
+    return arcs(route) if demand.one_way else arcs(route) + arcs(route.reversed())
+
+
+def _add(loads: Loads, on: Iterable[Arc], rate: float) -> None:
+    for arc in on:
+        loads[arc] += rate
