@@ -1,0 +1,205 @@
+"""A network as arrays, with the compiled searches that routing and the path scheme share.
+
+Link number l has two arcs: 2l from its `a` to its `b`, and 2l + 1 back.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from math import inf
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from sparewire.planner.plan import Route
+from sparewire.topologies.model import Network
+
+Ints = NDArray[np.int32]
+Floats = NDArray[np.float64]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing. It then needs no reference counts, which cost more than its work."""
+    return cast(_Function, njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(function))
+
+
+class Lists(NamedTuple):
+    """Lists of numbers, end to end: list i is items[start[i]:start[i + 1]]."""
+
+    start: Ints
+    items: Ints
+
+    def at(self, number: int) -> list[int]:
+        return cast(list[int], self.items[self.start[number] : self.start[number + 1]].tolist())
+
+
+def packed(lists: Sequence[Sequence[int]]) -> Lists:
+    start = np.zeros(len(lists) + 1, np.int32)
+    np.cumsum(np.fromiter(map(len, lists), np.int32, len(lists)), out=start[1:])
+    return Lists(start, np.fromiter(chain.from_iterable(lists), np.int32, start[-1]))
+
+
+class Graph(NamedTuple):
+    """Adjacency, and the working memory of one search at a time."""
+
+    leaving: Lists  # arcs by node
+    head: Ints  # node by arc
+    distance: Floats  # by layer and node; only a search with a hop limit has more than one layer
+    via: Ints
+    keys: Floats  # a heap or a queue
+    queued: Ints
+
+
+class Arcs:
+    """Translates between a network's names and the numbers of its arrays."""
+
+    def __init__(self, network: Network) -> None:
+        self.node = {node.name: number for number, node in enumerate(network.nodes)}
+        self.link_id = [link.id for link in network.links for _ in range(2)]
+        self.head = [end for link in network.links for end in (link.b, link.a)]
+        self._arc = {(self.link_id[arc], self.head[arc ^ 1], head): arc for arc, head in enumerate(self.head)}
+        self.graph = self.new_graph()
+
+    def new_graph(self) -> Graph:
+        """A graph with its own working memory, for another thread."""
+        leaving: list[list[int]] = [[] for _ in self.node]
+        for arc in range(len(self.head)):
+            leaving[self.node[self.head[arc ^ 1]]].append(arc)
+        layers, slots = (len(leaving) + 1, len(leaving)), len(self.head) + len(leaving) + 2
+        heads = np.array([self.node[head] for head in self.head], np.int32)
+        return Graph(
+            packed(leaving),
+            heads,
+            np.empty(layers),
+            np.empty(layers, np.int32),
+            np.empty(slots),
+            np.empty(slots, np.int32),
+        )
+
+    def of(self, route: Route) -> list[int] | None:
+        """The arcs of `route`, or None if the network lacks one."""
+        try:
+            return list(map(self._arc.__getitem__, zip(route.links, route.nodes, route.nodes[1:], strict=False)))
+        except KeyError:
+            return None
+
+    def nodes(self, arcs: Sequence[int]) -> tuple[str, ...]:
+        return (self.head[arcs[0] ^ 1], *map(self.head.__getitem__, arcs))
+
+    def links(self, arcs: Iterable[int]) -> tuple[str, ...]:
+        return tuple(map(self.link_id.__getitem__, arcs))
+
+    def route(self, arcs: Sequence[int]) -> Route:
+        return Route(nodes=self.nodes(arcs), links=self.links(arcs))
+
+
+@kernel
+def fewest_hops(graph: Graph, blocked: Ints, source: int, target: int) -> int:
+    """The length of the shortest route over the links that are not `blocked`, or -1."""
+    hops, queue = graph.via[0], graph.queued
+    for node in range(len(hops)):
+        hops[node] = -1
+    hops[source], queue[0] = 0, source
+    taken, size = 0, 1
+    while taken < size:
+        node = queue[taken]
+        taken += 1
+        for slot in range(graph.leaving.start[node], graph.leaving.start[node + 1]):
+            arc = graph.leaving.items[slot]
+            there = graph.head[arc]
+            if hops[there] < 0 and not blocked[arc >> 1]:
+                if there == target:
+                    return int(hops[node] + 1)
+                hops[there], queue[size] = hops[node] + 1, there
+                size += 1
+    return -1
+
+
+@kernel
+def cheapest(
+    graph: Graph, price: Floats, source: int, target: int, limit: int, below: float, path: Ints
+) -> tuple[int, float]:
+    """Write to `path` the cheapest route of at most `limit` arcs, and return its length and price.
+
+    `price` has one row of link prices, or one for each direction. The length is 0 if no route costs less than `below`.
+    """
+    cost = _dijkstra(graph, price, source, target, below)
+    if cost >= below:
+        return 0, inf
+    length, node = 0, target
+    while node != source:
+        node = graph.head[graph.via[0, node] ^ 1]
+        length += 1
+    if length > limit:
+        return _cheapest_within(graph, price, source, target, limit, below, path)
+    node = target
+    for hop in range(length - 1, -1, -1):
+        path[hop] = graph.via[0, node]
+        node = graph.head[path[hop] ^ 1]
+    return length, cost
+
+
+@kernel
+def _dijkstra(graph: Graph, price: Floats, source: int, target: int, below: float) -> float:
+    distance, via, keys, queued = graph.distance[0], graph.via[0], graph.keys, graph.queued
+    for node in range(len(distance)):
+        distance[node] = below
+    lane = len(price) - 1
+    distance[source], keys[0], queued[0], size = 0.0, 0.0, source, 1
+    while size and keys[0] < distance[target]:
+        reached, node = keys[0], queued[0]
+        size -= 1
+        hole, child = 0, 1
+        while child < size:
+            child += keys[child + 1] < keys[child]
+            if keys[child] >= keys[size]:
+                break
+            keys[hole], queued[hole] = keys[child], queued[child]
+            hole, child = child, 2 * child + 1
+        keys[hole], queued[hole] = keys[size], queued[size]
+        if reached > distance[node]:
+            continue
+        for slot in range(graph.leaving.start[node], graph.leaving.start[node + 1]):
+            arc = graph.leaving.items[slot]
+            there, further = graph.head[arc], reached + price[arc & lane, arc >> 1]
+            if further < distance[there]:
+                distance[there], via[there] = further, arc
+                hole = size
+                size += 1
+                while hole and keys[(hole - 1) >> 1] > further:
+                    keys[hole], queued[hole] = keys[(hole - 1) >> 1], queued[(hole - 1) >> 1]
+                    hole = (hole - 1) >> 1
+                keys[hole], queued[hole] = further, there
+    return float(distance[target])
+
+
+@kernel
+def _cheapest_within(
+    graph: Graph, price: Floats, source: int, target: int, limit: int, below: float, path: Ints
+) -> tuple[int, float]:
+    """Bellman and Ford: layer h holds the cheapest routes of at most h arcs. Ties go to fewer, so none has a loop."""
+    distance, via, lane = graph.distance, graph.via, len(price) - 1
+    for node in range(distance.shape[1]):
+        distance[0, node], via[0, node] = below, 0
+    distance[0, source] = 0.0
+    length = 0
+    for layer in range(1, limit + 1):
+        for node in range(distance.shape[1]):
+            distance[layer, node], via[layer, node] = distance[layer - 1, node], -1
+        for node in range(distance.shape[1]):
+            if via[layer - 1, node] < 0 or distance[layer - 1, node] >= below:
+                continue
+            for slot in range(graph.leaving.start[node], graph.leaving.start[node + 1]):
+                arc = graph.leaving.items[slot]
+                there, further = graph.head[arc], distance[layer - 1, node] + price[arc & lane, arc >> 1]
+                if further < distance[layer, there]:
+                    distance[layer, there], via[layer, there] = further, arc
+        if via[layer, target] >= 0:
+            length = layer
+    node = target
+    for layer in range(length, 0, -1):
+        path[layer - 1] = via[layer, node]
+        node = graph.head[via[layer, node] ^ 1]
+    return length, distance[length, target] if length else inf

@@ -1,0 +1,175 @@
+"""Working routes for every scheme: admitted by priority, within link capacities, and clear of traps."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sparewire.planner.options import Options
+from sparewire.planner.plan import (
+    CAPACITY,
+    NO_ROUTE,
+    Backup,
+    Lsp,
+    Plan,
+    PlannedDemand,
+    Unprotected,
+    planned_demand,
+)
+from sparewire.planner.router import SLACK, Router
+from sparewire.planner.scenarios import scenarios
+from sparewire.topologies.model import Demand, Network
+
+Routed = tuple[tuple[PlannedDemand, ...], tuple[Unprotected, ...]]
+
+
+@dataclass(frozen=True)
+class Working:
+    """By demand: the arcs of its route, none if its ends are apart, and whether capacity is reserved for it."""
+
+    routes: list[list[int]]
+    reserved: list[bool]
+
+
+def route_demands(network: Network, options: Options) -> Routed:
+    """One LSP for each demand whose ends are connected, in the network's order, and the demands that fall short.
+
+    A pinned path is kept while it exists. Any other demand takes the least metric that fits and leaves a backup.
+    Higher priorities are admitted first; a demand that fits nowhere is forwarded as best effort.
+    """
+    router = Router(network, options)
+    return _routed(router, working_routes(router))
+
+
+def reroute_demands(plan: Plan, network: Network, *, revert: bool) -> Routed:
+    """Like `route_demands`, for `plan`'s network after a change. The LSPs come without backups or tunnels.
+
+    A route that still works stays, unless a higher priority needs its capacity. An LSP whose route is gone moves to its
+    live backup, or else to a new route. With `revert`, LSPs return to pinned or strictly better routes that they fit.
+    """
+    router = Router(network, plan.options)
+    return _routed(router, working_routes(router, plan, revert=revert))
+
+
+def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = False) -> Working:
+    """The routes of `route_demands`, or with a `plan` those of `reroute_demands`, as arcs."""
+    demands = router.network.demands
+    working = Working([[] for _ in demands], [False] * len(demands))
+    free = list(router.capacity)
+    classes: dict[int, list[int]] = defaultdict(list)
+    for number in sorted(range(len(demands)), key=lambda number: -demands[number].priority):
+        classes[demands[number].priority].append(number)
+    if plan is not None:
+        _keep(router, plan, [number for members in classes.values() for number in members], working, free)
+    firm = list(router.capacity)  # what is left if the lower priorities give way
+    for members in classes.values():
+        for number in members:
+            if working.reserved[number]:
+                router.book(demands[number], working.routes[number], firm)
+        # A pinned demand has no other choice, so it goes before those that do.
+        for number in sorted((n for n in members if not working.reserved[n]), key=lambda n: not demands[n].path):
+            _admit(router, number, working, free, firm if plan is not None and len(classes) > 1 else free)
+    if revert:
+        for number in (number for members in classes.values() for number in members if working.reserved[number]):
+            working.routes[number] = _reverted(router, demands[number], working.routes[number], free)
+    return working
+
+
+def shortfalls(demands: Sequence[Demand], working: Working) -> list[Unprotected]:
+    """The demands that have no route, or no capacity on it."""
+    return [
+        Unprotected(demand=demand.name, reason=CAPACITY if route else NO_ROUTE)
+        for demand, route, reserved in zip(demands, working.routes, working.reserved, strict=True)
+        if not reserved
+    ]
+
+
+def earlier_lsps(plan: Plan, demands: Sequence[Demand]) -> list[Lsp | None]:
+    """Each demand's LSP in `plan`, unless the demand is new or now asks for another way."""
+    known = {demand.name: demand for demand in plan.demands if demand.lsps}
+    return [
+        old.lsps[0]
+        if (old := known.get(new.name)) and (old.source, old.target, old.path) == (new.source, new.target, new.path)
+        else None
+        for new in demands
+    ]
+
+
+def _routed(router: Router, working: Working) -> Routed:
+    demands = router.network.demands
+    planned = tuple(
+        planned_demand(demand, Lsp(rate=demand.rate, route=router.arcs.route(route), best_effort=not reserved))
+        if route
+        else planned_demand(demand)
+        for demand, route, reserved in zip(demands, working.routes, working.reserved, strict=True)
+    )
+    return planned, tuple(shortfalls(demands, working))
+
+
+def _keep(router: Router, plan: Plan, order: list[int], working: Working, free: list[float]) -> None:
+    """Book the reserved routes that still work, and note where the traffic of the other LSPs is now."""
+    demands = router.network.demands
+    lsps = earlier_lsps(plan, demands)
+    gone = plan.link_by_id.keys() - router.network.link_by_id.keys()
+    failed = {s.name: len(s.links) for s in scenarios(plan.network, plan.options) if s.links <= gone} if gone else {}
+
+    def aptness(backup: Backup) -> float:
+        # The scenario that explains most of the loss, then the standby, then any other backup that is whole.
+        return max((failed.get(name, 0) for name in backup.scenarios), default=0.5)
+
+    for number in order:
+        if (lsp := lsps[number]) is None:
+            continue
+        if (route := router.arcs.of(lsp.route)) is None:
+            whole = filter(None, map(router.arcs.of, sorted(lsp.backups, key=aptness, reverse=True)))
+            working.routes[number] = next(whole, [])
+            continue
+        working.routes[number] = route
+        if not lsp.best_effort and router.fits(demands[number], route, free):
+            working.reserved[number] = True
+            router.book(demands[number], route, free)
+
+
+def _admit(router: Router, number: int, working: Working, free: list[float], firm: list[float]) -> None:
+    demand, current = router.network.demands[number], working.routes[number]
+    for room in (free,) if firm is free else (free, firm):
+        if current and router.fits(demand, current, room):
+            route: list[int] | None = current
+        else:
+            route = router.pinned(demand, room) or router.best(demand, room)
+        if route and router.fits(demand, route, room):
+            working.routes[number], working.reserved[number] = route, True
+            router.book(demand, route, free)
+            if firm is not free:
+                router.book(demand, route, firm)
+            if room is not free:
+                _evict(router, demand.priority, working, free)
+            return
+    working.routes[number] = current or route or router.shortest(demand, router.metrics) or []
+
+
+def _evict(router: Router, priority: int, working: Working, free: list[float]) -> None:
+    """Take demands below `priority` off the overbooked arcs, lowest first. Their own turn is still to come."""
+    demands = router.network.demands
+    over = {arc for arc, left in enumerate(free) if left < -SLACK}
+    for number in sorted(range(len(demands)), key=lambda number: (demands[number].priority, -number)):
+        demand, route = demands[number], working.routes[number]
+        if not over or demand.priority >= priority:
+            return
+        if working.reserved[number] and any(arc in over or (arc ^ 1 in over and not demand.one_way) for arc in route):
+            working.reserved[number] = False
+            router.book(demand, route, free, -1)
+            over = {arc for arc in over if free[arc] < -SLACK}
+
+
+def _reverted(router: Router, demand: Demand, route: list[int], free: list[float]) -> list[int]:
+    router.book(demand, route, free, -1)
+    if (pinned := router.pinned(demand, free)) is not None:
+        if router.arcs.nodes(route) != demand.path and router.fits(demand, pinned, free):
+            route = pinned
+    elif (best := router.best(demand, free)) is not None and best != route:
+        stretch = router.options.stretch if router.options.joint else 1  # a joint plan chose its longer routes
+        offered = router.trapped(demand, best), router.metric(best) * stretch * (1 + 1e-9)
+        if offered < (router.trapped(demand, route), router.metric(route)):
+            route = best
+    router.book(demand, route, free)
+    return route
