@@ -1,0 +1,216 @@
+"""Drafts to checked nodes, links and demands. Every format passes through here, so all meet the same rules."""
+
+import ipaddress
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from sparewire.topologies import limits
+from sparewire.topologies.directions import join_opposites, lists_both_ways, settle_arcs
+from sparewire.topologies.draft import Draft, Hints, Record
+from sparewire.topologies.log import Log, closest, counted, did_you_mean, quoted, some
+from sparewire.topologies.model import Demand, Link, Network, Node
+from sparewire.topologies.names import Names, distinct
+from sparewire.topologies.values import Values
+
+
+class Builder:
+    """Builds from one file's draft. Problems go to the log; the result counts only if the log stays clean."""
+
+    def __init__(self, draft: Draft, hints: Hints, log: Log) -> None:
+        self.draft, self.hints, self.log = draft, hints, log
+        self._values = Values(draft, hints, log)
+
+    def nodes(self) -> list[Node]:
+        records = self._typed("nodes", self.draft.nodes)
+        self._refuse_repeats(records, "name", "node")
+        self._refuse_repeats(records, "dpid", "dpid")
+        _refuse_overlaps(records, self.log)
+        self._check_coordinates(records)
+        return [Node(**record) for record in records]
+
+    def links(self, declared: Sequence[Node]) -> list[Link]:
+        records = self._without_loops(self._typed("links", self.draft.links), "a", "b", "link")
+        arcs = self.draft.arcs if self.hints.arcs is None else self.hints.arcs
+        records = settle_arcs(records, arcs, self.log)
+        self._check_ends(records, {node.name for node in declared})
+        ids = Names(self._settle_names(records, "id", "link id"))
+        for record in records:
+            record.pop("circuit", None)
+            if "id" not in record:
+                record["id"] = ids.fresh(f"{record['a']}-{record['b']}", frozenset((record["a"], record["b"])))
+        return [Link(**record) for record in records]
+
+    def demands(self, network: Network) -> list[Demand]:
+        records = self._typed("demands", self.draft.demands)
+        known = {node.name: node.name for node in network.nodes}
+        if self.draft.numbered:
+            known |= {str(position): node.name for position, node in enumerate(network.nodes)}
+        hops = {pair for link in network.links for pair in ((link.a, link.b), (link.b, link.a))}
+        records = [record for record in records if self._resolve(record, known, hops)]
+        records = self._without_loops(records, "from", "to", "demand")
+        names = Names(self._settle_names(records, "name", "demand"))
+        one_way = self._direction([record for record in records if "one_way" not in record])
+        demands = []
+        for position, record in enumerate(records):
+            record.setdefault("one_way", one_way)
+            name = record.pop("name", None) or names.fresh(f"d{position}")
+            demands.append(Demand(name=name, source=record.pop("from"), target=record.pop("to"), **record))
+        if self.hints.one_way is False and len(joined := join_opposites(demands)) < len(demands):
+            self.log.note(
+                f"joined {counted(len(demands) - len(joined), 'pair')} of opposite demands at the larger rate"
+            )
+            return joined
+        return demands
+
+    def note_unit(self) -> None:
+        """Say which unit the bare rates read so far were given, unless that is our own format's."""
+        if not self._values.bare_rates:
+            return
+        if self.draft.unit is None and self.hints.unit is None and not self.draft.own:
+            self.log.note("rates without a unit read as Mbit/s (--unit changes this)")
+        elif self.draft.unit is not None and (self.hints.unit or self.draft.unit != "Mbit/s"):
+            self.log.note(f"rates read as {self.draft.unit}, as the file defines them")
+
+    def _typed(self, kind: str, records: list[Record]) -> list[Record]:
+        self.log.limit(0, len(records), limits.RECORDS[kind], kind)
+        typed = []
+        for record in records:
+            if (fields := self._values.read(kind, record)) is not None:
+                typed.append(record.with_values(fields))
+        return typed
+
+    def _refuse_repeats(self, records: list[Record], key: str, what: str) -> None:
+        first: dict[Any, Record] = {}
+        for record in records:
+            if key in record and (earlier := first.setdefault(record[key], record)) is not record:
+                cause = f"{what} {quoted(record[key])} is already used on line {earlier.line_of(key)}"
+                self.log.problem(record.line_of(key), cause)
+
+    def _settle_names(self, records: list[Record], key: str, what: str) -> list[str]:
+        named = [record for record in records if key in record]
+        given = [record[key] for record in named]
+        if len(set(given)) == len(given):
+            return given
+        if self.draft.own:
+            self._refuse_repeats(named, key, what)
+            return given
+        names = distinct(given)
+        for record, name in zip(named, names, strict=True):
+            record[key] = name
+        renamed = [new for old, new in zip(given, names, strict=True) if old != new]
+        self.log.note(f"renamed {counted(len(renamed), f'repeated {what}')}: {some(renamed)}")
+        return names
+
+    def _without_loops(self, records: list[Record], start: str, end: str, what: str) -> list[Record]:
+        loops = [record for record in records if record[start] == record[end]]
+        if self.draft.own:
+            for loop in loops:
+                self.log.problem(loop.line, f"the {what} starts and ends at {quoted(loop[start])}")
+        elif loops:
+            dropped = counted(len(loops), "self-loop" if what == "link" else "self-demand")
+            self.log.note(f"dropped {dropped}, at {some([loop[start] for loop in loops])}")
+        return [record for record in records if record[start] != record[end]]
+
+    def _check_coordinates(self, records: list[Record]) -> None:
+        bounds = {"lat": 90, "lon": 180}
+        off = [(record, key) for record in records for key in bounds if abs(record.get(key, 0)) > bounds[key]]
+        if self.draft.own:
+            for record, key in off:
+                cause = f"{key}: {record[key]:g} is not between -{bounds[key]} and {bounds[key]}"
+                self.log.problem(record.line_of(key), cause)
+        elif off or self.draft.drawn:
+            fit_drawing(records, self.log)
+
+    def _check_ends(self, links: list[Record], declared: set[str]) -> None:
+        """A node list may be partial, so an unlisted end is an error only where it looks like a slip."""
+        unlisted: dict[str, int] = {}
+        for link in links:
+            for end in ("a", "b"):
+                if link[end] not in declared:
+                    unlisted.setdefault(link[end], link.line_of(end))
+        self.log.limit(0, len(declared) + len(unlisted), limits.RECORDS["nodes"], "nodes")
+        spellings: dict[str, str] = {}
+        for name in unlisted:
+            if (twin := spellings.setdefault(name.casefold(), name)) != name:
+                self.log.note(f"{quoted(twin)} and {quoted(name)} differ only in case: read as two nodes")
+        if not declared or not unlisted:
+            return
+        for name in list(unlisted)[: limits.PROBLEMS]:
+            # R10 is no slip for R1.
+            alike = [other for other in declared if _digits(other) == _digits(name)]
+            if match := closest(name, alike, cutoff=0.8):
+                cause = f"node {quoted(name)} is not among the listed nodes; did you mean {quoted(match)}?"
+                self.log.problem(unlisted[name], cause)
+        self.log.note(f"added {counted(len(unlisted), 'node')} that only links name: {some(list(unlisted))}")
+
+    def _resolve(self, demand: Record, known: dict[str, str], hops: set[tuple[str, str]]) -> bool:
+        """Check the demand's nodes against the network, and say whether its ends exist."""
+        path = demand.get("path", ())
+        if len(path) == 1 and path[0] not in known:
+            path = demand["path"] = tuple(path[0].split() if " " in path[0] else path[0].split("-"))
+        named = [("from", demand["from"]), ("to", demand["to"]), *(("path", node) for node in path)]
+        unknown = [(key, name) for key, name in named if name not in known]
+        for key, name in unknown:
+            hint = did_you_mean(name, known.values())
+            self.log.problem(demand.line_of(key), f"{key}: no node is called {quoted(name)}{hint}")
+        if unknown:
+            return False
+        demand["from"], demand["to"] = known[demand["from"]], known[demand["to"]]
+        if path and (cause := _path_problem(path, demand["from"], demand["to"], hops)):
+            self.log.problem(demand.line_of("path"), f"path: {cause}")
+        return True
+
+    def _direction(self, silent: list[Record]) -> bool:
+        """Whether the demands that do not say are one-way."""
+        if self.hints.one_way is not None or not silent:
+            return bool(self.hints.one_way)
+        if self.draft.one_way is not None:
+            if self.draft.one_way:
+                self.log.note("demands read as one-way, as the format defines them (--two-way joins opposite ones)")
+            return self.draft.one_way
+        if lists_both_ways((record["from"], record["to"]) for record in silent):
+            self.log.note("demands are listed in both directions: read as one-way (--two-way joins opposite ones)")
+            return True
+        self.log.note("demands are listed in one direction only: read as two-way (--one-way changes this)")
+        return False
+
+
+def fit_drawing(nodes: list[Record], log: Log) -> None:
+    """Drop coordinates that place nodes on a drawing, not on the globe."""
+    placed = [node for node in nodes if "lat" in node or "lon" in node]
+    for node in placed:
+        node.pop("lat", None)
+        node.pop("lon", None)
+    if placed:
+        log.note("left out the coordinates, which are not latitudes and longitudes")
+
+
+def _digits(name: str) -> list[str]:
+    return re.findall(r"\d+", name)
+
+
+def _path_problem(path: tuple[str, ...], source: str, target: str, hops: set[tuple[str, str]]) -> str | None:
+    if (path[0], path[-1]) != (source, target):
+        return f"must run from {quoted(source)} to {quoted(target)}, not from {quoted(path[0])} to {quoted(path[-1])}"
+    seen = {source}
+    for a, b in pairwise(path):
+        if (a, b) not in hops:
+            return f"no link joins {quoted(a)} and {quoted(b)}"
+        if b in seen:
+            return f"visits {quoted(b)} twice"
+        seen.add(b)
+    return None
+
+
+def _refuse_overlaps(nodes: list[Record], log: Log) -> None:
+    owned = [(ipaddress.IPv4Network(prefix), node) for node in nodes for prefix in node.get("prefixes", ())]
+    widest = None
+    # Prefixes nest or are disjoint, so in address order each can only fall inside the last one that stood alone.
+    for prefix, node in sorted(owned, key=lambda pair: pair[0]):
+        if widest and prefix.overlaps(widest[0]):
+            cause = f"prefix {prefix} of {quoted(node['name'])} overlaps {widest[0]} of {quoted(widest[1]['name'])}"
+            log.problem(node.line_of("prefixes"), cause)
+        else:
+            widest = prefix, node

@@ -1,0 +1,81 @@
+"""Our own network file, in YAML or JSON, and the way in to node-link JSON."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+from sparewire.topologies.draft import KEYS, Draft, Record
+from sparewire.topologies.formats import node_link
+from sparewire.topologies.formats.trees import parse_tree
+from sparewire.topologies.log import Log, did_you_mean, quoted
+from sparewire.topologies.values import NULLS
+
+_START = re.compile(r"""(?:\s*#.*\n)*+\s*(?:[{\[]|---|%YAML|- +\{|- +\w+ *:)""")
+_SECTION = re.compile(
+    r"""^[ \t]*["']?(?:links|demands|nodes|edges)["']? *:|^\w+ *: *\n\s*- """, re.MULTILINE | re.IGNORECASE
+)
+_EXAMPLES = {"nodes": "{name: A}", "links": "{a: A, b: B}", "demands": "{from: A, to: B, rate: 10}"}
+# What other tools call our keys; spelling alone would not suggest these.
+_SYNONYMS = {
+    "": {"edges": "links", "traffic": "demands"},
+    "nodes": {"id": "name", "label": "name", "latitude": "lat", "longitude": "lon"},
+    "links": {"from": "a", "to": "b", "source": "a", "target": "b", "name": "id", "bandwidth": "capacity"},
+    "demands": {"a": "from", "b": "to", "source": "from", "target": "to", "id": "name", "bandwidth": "rate"},
+}
+
+
+def recognizes(text: str) -> bool:
+    return bool(_START.match(text) or _SECTION.search(text))
+
+
+def read(text: str, log: Log) -> Draft:
+    tree = parse_tree(text, log)
+    if isinstance(tree, list) and tree and isinstance(tree[0], Record) and "rate" in tree[0]:
+        tree = Record(1, [("demands", tree)])
+    if not isinstance(tree, Record):
+        log.stop(1, "expected a mapping with 'links', such as links: [{a: A, b: B}]")
+    if node_link.recognizes(tree):
+        return node_link.read(tree, log)
+    if "format" in tree and "scheme" in tree:
+        log.stop(0, "this is a plan, not a network")
+    _check_keys(tree, "", ("name", *KEYS), log)
+    if not isinstance(name := tree.get("name", ""), str):
+        log.stop(tree.line_of("name"), f"name: expected one value, not {quoted(name)}")
+    nodes, links, demands = (_records(tree, kind, log) for kind in KEYS)
+    return Draft(name=name, nodes=nodes, links=links, demands=demands, one_way=False, own=True)
+
+
+def _records(tree: Record, kind: str, log: Log) -> list[Record]:
+    items: Any = tree.get(kind, "")
+    line = tree.line_of(kind)
+    if items in NULLS:
+        return []
+    if not isinstance(items, list):
+        log.problem(line, f"{kind} must be a list, such as [{_EXAMPLES[kind]}]")
+        return []
+    records = []
+    keys = frozenset(KEYS[kind])
+    for position, item in enumerate(items, 1):
+        if isinstance(item, Record):
+            if not keys.issuperset(item):
+                _check_keys(item, kind, KEYS[kind], log)
+            records.append(item)
+        elif kind == "nodes" and isinstance(item, str):
+            records.append(Record(line, [("name", item)]))
+        else:
+            log.problem(line, f"item {position} of {kind} must look like {_EXAMPLES[kind]}, not {quoted(item)}")
+    return records
+
+
+def _check_keys(record: Record, kind: str, keys: Collection[str], log: Log) -> None:
+    for key in [key for key in record if key not in keys]:
+        if key[:1].isdigit() and record[key] == "":
+            hint = "; inside { } a comma ends the value, so write numbers without one"
+        elif ":" in key:
+            hint = "; put a space after the colon"
+        elif synonym := _SYNONYMS[kind].get(key.lower()):
+            hint = f"; did you mean {synonym!r}?"
+        else:
+            hint = did_you_mean(key, keys) or f"; the keys are {', '.join(keys)}"
+        log.problem(record.line_of(key), f"unknown key {quoted(key)}{hint}")
+        del record[key]

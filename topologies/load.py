@@ -1,0 +1,143 @@
+"""The front door: a file or a built-in name to a checked network."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+from sparewire.topologies import limits
+from sparewire.topologies.build import Builder
+from sparewire.topologies.builtin import COLLECTIONS, builtin_files
+from sparewire.topologies.draft import Hints
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.formats import read_draft
+from sparewire.topologies.log import Log, counted, did_you_mean, quoted, raise_problems
+from sparewire.topologies.model import Demand, Network, Node, with_capacity
+from sparewire.topologies.numerals import STYLES
+from sparewire.topologies.rates import parse_rate, parse_unit
+from sparewire.topologies.text import read_bytes
+
+
+def load_network(
+    source: str | Path,
+    *,
+    demands: str | Path | None = None,
+    nodes: str | Path | None = None,
+    capacity: float | str | None = None,
+    mesh: float | str | None = None,
+    hints: Hints | None = None,
+    note: Callable[[str], None] = lambda text: None,
+) -> Network:
+    """Read `source`, a file in any known format or a built-in name, or raise InputError with every problem found.
+
+    The files `demands` and `nodes` replace the source's own. `capacity` fills in missing capacities. `mesh` is the rate
+    between every two nodes of a network without demands. `note` hears each assumption, in one line.
+    """
+    hints = hints or Hints()
+    _check_hints(hints)
+    capacity, mesh = _option_rate("--capacity", capacity), _option_rate("--mesh", mesh)
+    notes: list[str] = []  # held back, because what was assumed about a refused file is noise
+    main = _open(source, hints, notes.append)
+    node_file = main if nodes is None else _open(nodes, hints, notes.append)
+    demand_file = main if demands is None else _open(demands, hints, notes.append)
+    network = _assemble(main, node_file, demand_file)
+    network = replace(network, name=network.name or Path(source).stem)
+    network = _fill_in(network, capacity, mesh, main.log)
+    for text in notes:
+        note(text)
+    return network
+
+
+def parse_network(
+    data: bytes | str, where: str = "network", note: Callable[[str], None] = lambda text: None
+) -> Network:
+    """Read the content of one file. Nothing is opened."""
+    log = Log(where, note)
+    data = data.encode(errors="replace") if isinstance(data, str) else data
+    log.limit(0, len(data), limits.FILE_BYTES, "bytes")
+    builder = Builder(read_draft(data, log), Hints(), log)
+    return _assemble(builder, builder, builder)
+
+
+def _assemble(main: Builder, node_file: Builder, demand_file: Builder) -> Network:
+    files = dict.fromkeys((main, node_file, demand_file))
+    logs = [file.log for file in files]
+    if not main.draft.links:
+        raise_problems(*logs)
+        option = "--demands" if main.draft.demands else "--nodes" if main.draft.nodes else None
+        main.log.stop(
+            0, "the file has no links" + (f"; name a network, and give this file to {option}" if option else "")
+        )
+    for kind, file in (("nodes", node_file), ("demands", demand_file)):
+        if file is not main and not getattr(file.draft, kind):
+            file.log.problem(0, f"the file has no {kind}")
+        elif file is not main and (own := getattr(main.draft, kind)):
+            file.log.note(f"its {kind} replace the {len(own):,} of {main.log.where}")
+    nodes = {node.name: node for node in node_file.nodes()}
+    links = main.links(list(nodes.values()))
+    nodes |= {end: Node(name=end) for link in links for end in (link.a, link.b) if end not in nodes}
+    network = Network(name=main.draft.name.strip(), nodes=tuple(nodes.values()), links=tuple(links))
+    network = replace(network, demands=tuple(demand_file.demands(network)))
+    raise_problems(*logs)
+    if not links:
+        main.log.stop(0, "the file has no links but self-loops")
+    for file in files:
+        file.note_unit()
+    return network
+
+
+def _open(source: str | Path, hints: Hints, note: Callable[[str], None]) -> Builder:
+    name = str(source)
+    log = Log(name, note)
+    if os.path.exists(name):
+        return Builder(read_draft(read_bytes(name), log, hints.encoding), hints, log)
+    known = builtin_files()
+    if match := next((key for key in known if key.lower() == name.lower()), None):
+        return Builder(replace(read_draft(known[match].read_bytes(), log), name=match.split("/")[1]), hints, log)
+    if name.lower().startswith(COLLECTIONS):
+        hint = did_you_mean(name, known) or "; 'sparewire inspect --list' names them"
+        raise InputError(f"{name}: no such file or built-in network{hint}")
+    same = [key for key in known if key.lower().split("/")[1] == name.lower()]
+    raise InputError(f"{name}: no such file" + (f"; did you mean {quoted(same[0])}?" if same else ""))
+
+
+def _check_hints(hints: Hints) -> None:
+    if hints.decimal is not None and hints.decimal not in STYLES:
+        raise InputError(f"--decimal: choose point or comma, not {quoted(hints.decimal)}")
+    try:
+        parse_unit(hints.unit or "M")
+    except InputError as error:
+        raise InputError(f"--unit: {error}") from None
+
+
+def _option_rate(option: str, value: float | str | None) -> float | None:
+    try:
+        rate = None if value is None else parse_rate(str(value))
+    except InputError as error:
+        raise InputError(f"{option}: {str(error).partition('; settle')[0]}") from None
+    if rate == 0:
+        raise InputError(f"{option}: the rate must be above zero")
+    return rate
+
+
+def _fill_in(network: Network, capacity: float | None, mesh: float | None, log: Log) -> Network:
+    missing = sum(link.capacity is None for link in network.links)
+    if capacity is not None and missing:
+        log.note(f"gave {capacity:,.12g} Mbit/s to {counted(missing, 'link')} without a capacity")
+        network = with_capacity(network, capacity)
+    elif capacity is not None:
+        log.note("--capacity is not used: every link has its own")
+    elif 0 < missing < len(network.links):
+        log.note(
+            f"{missing:,} of {len(network.links):,} links without a capacity read as unlimited (--capacity sets it)"
+        )
+    if mesh is not None and network.demands:
+        log.note("--mesh is not used: the network has demands")
+    elif mesh is not None:
+        count = len(network.nodes) * (len(network.nodes) - 1) // 2
+        log.limit(0, count, limits.RECORDS["demands"], f"demands: --mesh would make {count:,}")
+        pairs = enumerate(combinations(network.nodes, 2))
+        made = tuple(Demand(name=f"d{i}", source=a.name, target=b.name, rate=mesh) for i, (a, b) in pairs)
+        network = replace(network, demands=made)
+    return network
