@@ -94,15 +94,22 @@ def earlier_lsps(plan: Plan, demands: Sequence[Demand]) -> list[Lsp | None]:
     ]
 
 
-def _routed(router: Router, working: Working) -> Routed:
-    demands = router.network.demands
-    planned = tuple(
-        planned_demand(demand, Lsp(rate=demand.rate, route=router.arcs.route(route), best_effort=not reserved))
+def routed_demands(
+    router: Router, working: Working, backups: Sequence[tuple[Backup, ...]] = ()
+) -> tuple[PlannedDemand, ...]:
+    demands, named = router.network.demands, router.arcs.route
+    return tuple(
+        planned_demand(demand, Lsp(rate=demand.rate, route=named(route), backups=own, best_effort=not reserved))
         if route
         else planned_demand(demand)
-        for demand, route, reserved in zip(demands, working.routes, working.reserved, strict=True)
+        for demand, route, reserved, own in zip(
+            demands, working.routes, working.reserved, backups or [()] * len(demands), strict=True
+        )
     )
-    return planned, tuple(shortfalls(demands, working))
+
+
+def _routed(router: Router, working: Working) -> Routed:
+    return routed_demands(router, working), tuple(shortfalls(router.network.demands, working))
 
 
 def _keep(router: Router, plan: Plan, order: list[int], working: Working, free: list[float]) -> None:

@@ -1,0 +1,174 @@
+"""The spare provision matrix, and the link prices that SSR reads from it (Liu and Tipper, equations 9 to 11)."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from sparewire.planner.arcs import Floats, Graph, Ints, cheapest, kernel
+from sparewire.planner.path.costs import cost_of
+from sparewire.planner.path.problem import Mask, Model, Problem
+from sparewire.planner.router import SLACK
+
+
+class State(NamedTuple):
+    """The backups chosen so far, the matrix that they add up to, and working memory."""
+
+    paths: Ints  # arcs by flow
+    length: Ints
+    placed: Mask  # whether the flow's path is counted in the matrix; a flow that is lifted out remembers its path
+    need: Floats  # by lane and scenario, and by link
+    spare: Floats  # by link: its greatest need
+    price: Floats  # by lane and link
+    found: Ints
+    graph: Graph
+
+
+def empty_state(problem: Problem, graph: Graph | None = None) -> State:
+    model = problem.model
+    flows, links = len(model.flows.owner), len(model.room)
+    rows = model.lanes * len(problem.scenarios)
+    return State(
+        np.zeros((flows, model.limit), np.int32),
+        np.zeros(flows, np.int32),
+        np.zeros(flows, np.bool_),
+        np.zeros((rows, links)) if problem.released is None else problem.released.copy(),
+        np.zeros(links),
+        np.zeros((model.lanes, links)),
+        np.zeros(model.limit, np.int32),
+        graph or problem.router.arcs.graph,
+    )
+
+
+def rebuilt(problem: Problem, state: State, graph: Graph | None = None) -> State:
+    """A copy whose matrix is summed afresh, without the rounding errors of the moves that led to it."""
+    copy = empty_state(problem, graph)._replace(paths=state.paths.copy(), length=state.length.copy())
+    book_all(problem.model, copy, np.flatnonzero(state.placed).astype(np.int32), 1)
+    return copy
+
+
+@kernel
+def is_held(model: Model, demand: int, arc: int) -> bool:
+    """Whether the demand's own working capacity carries its backup over this arc."""
+    flows = model.flows
+    if model.holds:
+        for slot in range(flows.route.start[demand], flows.route.start[demand + 1]):
+            if flows.route.items[slot] ^ arc <= 1 - flows.one_way[demand]:
+                return True
+    return False
+
+
+@kernel
+def book(model: Model, state: State, flow: int, sign: int) -> None:
+    """Add the flow's backup to the matrix, or with a negative `sign` lift it out."""
+    flows, need = model.flows, state.need
+    demand, rows = np.int64(flows.owner[flow]), len(need) // model.lanes
+    rate, risks = sign * flows.rate[demand], flows.risk.items[flows.risk.start[flow] : flows.risk.start[flow + 1]]
+    for hop in range(state.length[flow]):
+        arc = np.int64(state.paths[flow, hop])
+        if is_held(model, demand, arc):
+            continue
+        link, top = arc >> 1, -inf
+        for lane in range(model.lanes):
+            if not flows.one_way[demand] or lane == arc & 1:
+                for scenario in risks:
+                    need[lane * rows + scenario, link] += rate
+                    top = max(top, need[lane * rows + scenario, link])
+        if sign > 0:
+            state.spare[link] = max(state.spare[link], top)
+        elif top - rate >= state.spare[link] - SLACK:
+            top = 0.0
+            for row in range(len(need)):
+                top = max(top, need[row, link])
+            state.spare[link] = top
+    state.placed[flow] = sign > 0
+
+
+@kernel
+def book_all(model: Model, state: State, order: Ints, sign: int) -> None:
+    for flow in order:
+        book(model, state, np.int64(flow), sign)
+
+
+@kernel
+def peaks(model: Model, state: State, flow: int) -> None:
+    """Write to `state.price` each arc's greatest need under the scenarios in which the flow would add to it."""
+    flows, rows = model.flows, len(state.need) // model.lanes
+    for lane in range(model.lanes):
+        top = state.price[lane]
+        for link in range(len(top)):
+            top[link] = -1e300
+        for side in range(model.lanes):
+            if side == lane or not flows.one_way[flows.owner[flow]]:
+                for slot in range(flows.risk.start[flow], flows.risk.start[flow + 1]):
+                    row = state.need[side * rows + flows.risk.items[slot]]
+                    for link in range(len(top)):
+                        top[link] = row[link] if row[link] > top[link] else top[link]
+
+
+@kernel
+def set_prices(model: Model, state: State, flow: int, spread: float) -> None:
+    """Price each arc at what the flow, now lifted out, would add to its cost.
+
+    Among arcs that cost the same, `spread` favours those whose spare capacity the flow would leave most unused.
+    """
+    peaks(model, state, flow)
+    rate, spare, unit, room = model.flows.rate[model.flows.owner[flow]], state.spare, model.costs.unit, model.room
+    for lane in range(model.lanes):
+        price = state.price[lane]
+        if len(model.costs.steps):
+            for link in range(len(price)):
+                need = price[link] + rate
+                price[link] = model.hop_price if need <= room[link] + SLACK else inf
+                if need > spare[link]:
+                    # Room in a module that is paid for is nearly free, but the next flow may want it.
+                    price[link] += cost_of(model.costs, link, need) - cost_of(model.costs, link, spare[link])
+                    price[link] += 1e-4 * spread * unit[link] * (need - spare[link])
+            continue
+        for link in range(len(price)):
+            need = price[link] + rate
+            growth = need - spare[link]
+            tie = model.hop_price * (1 + 1000 * spread * rate / (rate + SLACK + (-growth if growth < 0 else 0.0)))
+            price[link] = tie + unit[link] * (growth if growth > 0 else 0.0) if need <= room[link] + SLACK else inf
+    mark_own(model, state.price, flow)
+
+
+@kernel
+def mark_own(model: Model, price: Floats, flow: int) -> None:
+    """Make the arcs that the flow holds free, and those that fail with it tabu."""
+    flows, demand = model.flows, model.flows.owner[flow]
+    for slot in range(flows.route.start[demand], flows.route.start[demand + 1] if model.holds else 0):
+        arc = flows.route.items[slot]
+        for lane in range(model.lanes):
+            if not flows.one_way[demand] or lane == arc & 1:
+                price[lane, arc >> 1] = model.hop_price
+    for slot in range(flows.avoid.start[flow], flows.avoid.start[flow + 1]):
+        scenario = flows.avoid.items[slot]
+        for member in range(model.failed.start[scenario], model.failed.start[scenario + 1]):
+            for lane in range(model.lanes):
+                price[lane, model.failed.items[member]] = inf
+
+
+@kernel
+def price_of(state: State, flow: int) -> float:
+    """The price of the path that `flow` remembers."""
+    total = 0.0 if state.length[flow] else inf
+    for hop in range(state.length[flow]):
+        arc = state.paths[flow, hop]
+        total += state.price[arc & (len(state.price) - 1), arc >> 1]
+    return total
+
+
+@kernel
+def search(model: Model, state: State, flow: int, below: float) -> tuple[int, float]:
+    """Write the flow's cheapest path to `state.found`; return its length, or 0 if none is below `below`, and price."""
+    flows, demand = model.flows, model.flows.owner[flow]
+    source, target = np.int64(flows.source[demand]), np.int64(flows.target[demand])
+    return cheapest(state.graph, state.price, source, target, model.limit, below, state.found)
+
+
+@kernel
+def remember(state: State, flow: int, path: Ints, length: int) -> None:
+    state.length[flow] = length
+    for hop in range(length):
+        state.paths[flow, hop] = path[hop]

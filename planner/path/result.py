@@ -1,0 +1,90 @@
+"""From arrays back to a plan."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sparewire.planner.exposure import COVERED, ENDED, SPLIT, TOO_FAR, TRAPPED, TRAPPED_FAR
+from sparewire.planner.path.bound import Bound
+from sparewire.planner.path.costs import total_cost
+from sparewire.planner.path.matrix import State, rebuilt
+from sparewire.planner.path.problem import Problem, owners
+from sparewire.planner.plan import (
+    BRIDGE,
+    CAPACITY,
+    HOP_LIMIT,
+    NO_BACKUP,
+    NOT_REQUESTED,
+    Backup,
+    Plan,
+    Summary,
+    Unprotected,
+    planned_link,
+)
+from sparewire.planner.routing import Working, routed_demands, shortfalls
+
+_REASONS = {COVERED: CAPACITY, SPLIT: BRIDGE, TOO_FAR: HOP_LIMIT, TRAPPED: NO_BACKUP, TRAPPED_FAR: HOP_LIMIT}
+
+
+def plan_of(problem: Problem, working: Working, state: State, bound: Bound, notes: Sequence[str] = ()) -> Plan:
+    network, options = problem.router.network, problem.router.options
+    spare = rebuilt(problem, state).spare
+    loads = zip(network.links, problem.load.max(axis=0).tolist(), spare.tolist(), strict=True)
+    links = tuple(planned_link(link, working=load, protection=need) for link, load, need in loads)
+    cost = total_cost(problem.model.costs, spare)
+    return Plan(
+        name=network.name,
+        scheme="path",
+        method=options.method,
+        options=options,
+        nodes=network.nodes,
+        links=links,
+        demands=routed_demands(problem.router, working, _backups(problem, state)),
+        unprotected=(*shortfalls(network.demands, working), *_uncovered(problem, state)),
+        summary=Summary(
+            working=sum(link.working for link in links),
+            protection=sum(link.protection for link in links),
+            cost=cost,
+            lower_bound=bound.value,
+            bound=bound.name,
+            notes=tuple(notes),
+        ),
+    )
+
+
+def _backups(problem: Problem, state: State) -> list[tuple[Backup, ...]]:
+    arcs, flows, demands = problem.router.arcs, problem.model.flows, len(problem.rank)
+    length = state.length * state.placed
+    ends = np.cumsum(length).tolist()
+    flat = state.paths[np.arange(state.paths.shape[1]) < length[:, None]].tolist()
+    paths = [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    backups = [(Backup(nodes=arcs.nodes(path), links=arcs.links(path)),) if path else () for path in paths[:demands]]
+    named = defaultdict(list)
+    singles = flows.risk.items[flows.risk.start[demands] :].tolist()
+    for demand, scenario, path in sorted(zip(flows.owner[demands:].tolist(), singles, paths[demands:], strict=True)):
+        if path != paths[demand]:
+            named[demand, tuple(path)].append(problem.scenarios[scenario].name)
+    for (demand, path), names in named.items():
+        backups[demand] += (Backup(nodes=arcs.nodes(path), links=arcs.links(path), scenarios=tuple(names)),)
+    return backups
+
+
+def _uncovered(problem: Problem, state: State) -> Iterator[Unprotected]:
+    if not problem.scenarios:
+        return
+    demands, owner = problem.router.network.demands, owners(problem.hit)
+    exposed = (problem.fate != ENDED) & ((problem.fate != COVERED) | ~state.placed[owner])
+    lost: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for number, scenario, fate in zip(
+        *(column[exposed].tolist() for column in (owner, problem.hit.items, problem.fate)), strict=True
+    ):
+        lost[number][_REASONS[fate]].append(problem.scenarios[scenario].name)
+    for number, reasons in lost.items():
+        name = demands[number].name
+        if not demands[number].protected:
+            yield Unprotected(demand=name, reason=NOT_REQUESTED)
+        elif list(reasons) == [CAPACITY]:
+            yield Unprotected(demand=name, reason=CAPACITY)
+        else:
+            yield from (Unprotected(demand=name, reason=why, scenarios=tuple(names)) for why, names in reasons.items())
