@@ -20,6 +20,7 @@ class Builder:
 
     def __init__(self, draft: Draft, hints: Hints, log: Log) -> None:
         self.draft, self.hints, self.log = draft, hints, log
+        self.aliases: dict[str, str] = {}  # node names by the ids that a node table gives beside them
         self._values = Values(draft, hints, log)
 
     def nodes(self) -> list[Node]:
@@ -28,10 +29,13 @@ class Builder:
         self._refuse_repeats(records, "dpid", "dpid")
         _refuse_overlaps(records, self.log)
         self._check_coordinates(records)
+        self.aliases = {record.pop("alias"): record["name"] for record in records if "alias" in record}
         return [Node(**record) for record in records]
 
-    def links(self, declared: Sequence[Node]) -> list[Link]:
-        records = self._without_loops(self._typed("links", self.draft.links), "a", "b", "link")
+    def links(self, declared: Sequence[Node], aliases: dict[str, str]) -> list[Link]:
+        records = self._typed("links", self.draft.links)
+        _apply_aliases(records, ("a", "b"), aliases)
+        records = self._without_loops(records, "a", "b", "link")
         arcs = self.draft.arcs if self.hints.arcs is None else self.hints.arcs
         records = settle_arcs(records, arcs, self.log)
         self._check_ends(records, {node.name for node in declared})
@@ -42,8 +46,9 @@ class Builder:
                 record["id"] = ids.fresh(f"{record['a']}-{record['b']}", frozenset((record["a"], record["b"])))
         return [Link(**record) for record in records]
 
-    def demands(self, network: Network) -> list[Demand]:
+    def demands(self, network: Network, aliases: dict[str, str]) -> list[Demand]:
         records = self._typed("demands", self.draft.demands)
+        _apply_aliases(records, ("from", "to"), aliases)
         known = {node.name: node.name for node in network.nodes}
         if self.draft.numbered:
             known |= {str(position): node.name for position, node in enumerate(network.nodes)}
@@ -64,8 +69,10 @@ class Builder:
             return joined
         return demands
 
-    def note_unit(self) -> None:
-        """Say which unit the bare rates read so far were given, unless that is our own format's."""
+    def note_numbers(self) -> None:
+        """Say how the numbers read so far were taken, unless that is as our own format defines."""
+        if self._values.inferred and not self.hints.decimal:
+            self.log.note(f"{self._values.inferred}, going by the rest of the file (--decimal changes this)")
         if not self._values.bare_rates:
             return
         if self.draft.unit is None and self.hints.unit is None and not self.draft.own:
@@ -96,11 +103,9 @@ class Builder:
         if self.draft.own:
             self._refuse_repeats(named, key, what)
             return given
-        names = distinct(given)
+        names = distinct(given, what, self.log)
         for record, name in zip(named, names, strict=True):
             record[key] = name
-        renamed = [new for old, new in zip(given, names, strict=True) if old != new]
-        self.log.note(f"renamed {counted(len(renamed), f'repeated {what}')}: {some(renamed)}")
         return names
 
     def _without_loops(self, records: list[Record], start: str, end: str, what: str) -> list[Record]:
@@ -121,7 +126,7 @@ class Builder:
                 cause = f"{key}: {record[key]:g} is not between -{bounds[key]} and {bounds[key]}"
                 self.log.problem(record.line_of(key), cause)
         elif off or self.draft.drawn:
-            fit_drawing(records, self.log)
+            _drop_coordinates(records, self.log)
 
     def _check_ends(self, links: list[Record], declared: set[str]) -> None:
         """A node list may be partial, so an unlisted end is an error only where it looks like a slip."""
@@ -138,6 +143,9 @@ class Builder:
         if not declared or not unlisted:
             return
         for name in list(unlisted)[: limits.PROBLEMS]:
+            if self.draft.closed:
+                self.log.problem(unlisted[name], f"no node is called {quoted(name)}{did_you_mean(name, declared)}")
+                continue
             # R10 is no slip for R1.
             alike = [other for other in declared if _digits(other) == _digits(name)]
             if match := closest(name, alike, cutoff=0.8):
@@ -177,7 +185,7 @@ class Builder:
         return False
 
 
-def fit_drawing(nodes: list[Record], log: Log) -> None:
+def _drop_coordinates(nodes: list[Record], log: Log) -> None:
     """Drop coordinates that place nodes on a drawing, not on the globe."""
     placed = [node for node in nodes if "lat" in node or "lon" in node]
     for node in placed:
@@ -185,6 +193,13 @@ def fit_drawing(nodes: list[Record], log: Log) -> None:
         node.pop("lon", None)
     if placed:
         log.note("left out the coordinates, which are not latitudes and longitudes")
+
+
+def _apply_aliases(records: list[Record], ends: tuple[str, str], aliases: dict[str, str]) -> None:
+    """Turn ids into names, if the records use ids throughout."""
+    if aliases and all(record[end] in aliases for record in records for end in ends):
+        for record in records:
+            record.update({end: aliases[record[end]] for end in ends})
 
 
 def _digits(name: str) -> list[str]:

@@ -38,9 +38,9 @@ def load_network(
     _check_hints(hints)
     capacity, mesh = _option_rate("--capacity", capacity), _option_rate("--mesh", mesh)
     notes: list[str] = []  # held back, because what was assumed about a refused file is noise
-    main = _open(source, hints, notes.append)
-    node_file = main if nodes is None else _open(nodes, hints, notes.append)
-    demand_file = main if demands is None else _open(demands, hints, notes.append)
+    main = _open(source, "links", hints, notes.append)
+    node_file = main if nodes is None else _open(nodes, "nodes", hints, notes.append)
+    demand_file = main if demands is None else _open(demands, "demands", hints, notes.append)
     network = _assemble(main, node_file, demand_file)
     network = replace(network, name=network.name or Path(source).stem)
     network = _fill_in(network, capacity, mesh, main.log)
@@ -75,23 +75,23 @@ def _assemble(main: Builder, node_file: Builder, demand_file: Builder) -> Networ
         elif file is not main and (own := getattr(main.draft, kind)):
             file.log.note(f"its {kind} replace the {len(own):,} of {main.log.where}")
     nodes = {node.name: node for node in node_file.nodes()}
-    links = main.links(list(nodes.values()))
+    links = main.links(list(nodes.values()), node_file.aliases)
     nodes |= {end: Node(name=end) for link in links for end in (link.a, link.b) if end not in nodes}
     network = Network(name=main.draft.name.strip(), nodes=tuple(nodes.values()), links=tuple(links))
-    network = replace(network, demands=tuple(demand_file.demands(network)))
+    network = replace(network, demands=tuple(demand_file.demands(network, node_file.aliases)))
     raise_problems(*logs)
     if not links:
         main.log.stop(0, "the file has no links but self-loops")
     for file in files:
-        file.note_unit()
+        file.note_numbers()
     return network
 
 
-def _open(source: str | Path, hints: Hints, note: Callable[[str], None]) -> Builder:
+def _open(source: str | Path, wanted: str, hints: Hints, note: Callable[[str], None]) -> Builder:
     name = str(source)
     log = Log(name, note)
     if os.path.exists(name):
-        return Builder(read_draft(read_bytes(name), log, hints.encoding), hints, log)
+        return Builder(read_draft(read_bytes(name), log, hints.encoding, wanted), hints, log)
     known = builtin_files()
     if match := next((key for key in known if key.lower() == name.lower()), None):
         return Builder(replace(read_draft(known[match].read_bytes(), log), name=match.split("/")[1]), hints, log)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from sparewire.topologies.log import Log, counted, some
+
 
 class Names:
     """Hands out NAME, NAME#2, NAME#3 and so on, and never one of the `reserved` names."""
@@ -21,11 +23,13 @@ class Names:
                 return name
 
 
-def distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str], what: str, log: Log) -> list[str]:
     """The names, each repeat with a number added."""
     spare, seen = Names(names), set()
     result = []
     for name in names:
         result.append(spare.fresh(name) if name in seen else name)
         seen.add(name)
+    if renamed := [new for old, new in zip(names, result, strict=True) if old != new]:
+        log.note(f"renamed {counted(len(renamed), f'repeated {what}')}: {some(renamed)}")
     return result

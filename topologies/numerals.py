@@ -51,6 +51,11 @@ def parse_number(text: str, style: Style = PLAIN) -> float:
     return within_limit(value, text)
 
 
+def is_doubtful(text: str) -> bool:
+    """Whether the number's one mark could be decimal or could group thousands."""
+    return bool(_DOUBTFUL.fullmatch(text))
+
+
 def within_limit(value: float, text: str) -> float:
     if abs(value) > limits.MAGNITUDE:
         raise InputError(f"{quoted(text)} is over the limit of {limits.MAGNITUDE:g}")

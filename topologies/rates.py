@@ -55,4 +55,4 @@ def is_unit(text: str) -> bool:
 
 
 def has_unit(text: str) -> bool:
-    return not text.strip()[-1:].isdigit() or text.strip()[:1].isalpha()
+    return text.strip()[-1:].isalpha() or text.strip()[:1].isalpha()

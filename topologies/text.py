@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from sparewire.topologies import limits
@@ -59,6 +60,15 @@ def decode(data: bytes, log: Log, encoding: str | None = None) -> str:
     if control := _CONTROL.search(text):
         log.stop(line_at(text, control.start()), f"not a text file: it holds the control character {control[0]!r}")
     return text
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, without a copy of the whole text."""
+    line, position = 1, 0
+    for match in re.finditer(r"\S.*", text):
+        line += text.count("\n", position, match.start())
+        position = match.start()
+        yield line, match[0]
 
 
 def line_at(text: str, offset: int) -> int:

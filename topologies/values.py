@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import string
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from sparewire.topologies.draft import Draft, Hints, Record
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.log import Log, quoted
 from sparewire.topologies.model import Module
-from sparewire.topologies.numerals import STYLES, Style, parse_number
+from sparewire.topologies.numerals import STYLES, Style, is_doubtful, parse_number
 from sparewire.topologies.rates import has_unit, parse_rate
 
 NULLS = ("", "~", "null", "Null", "NULL")
@@ -30,6 +31,7 @@ class Values:
     def __init__(self, draft: Draft, hints: Hints, log: Log) -> None:
         self.log = log
         self.bare_rates = False
+        self.inferred = ""  # how the first number like 1,234 or 1.234 was read, unless plainly as written
         self._unit = draft.unit or hints.unit or "M"
         # A format whose grammar fixes the point keeps it, whatever --decimal says of a table read beside it.
         told = STYLES[hints.decimal] if hints.decimal else draft.style
@@ -40,7 +42,7 @@ class Values:
             **dict.fromkeys(("capacity", "working", "protection", "rate"), self._rate),
             **dict.fromkeys(("cost", "metric"), self._amount),
             **dict.fromkeys(("lat", "lon"), self._coordinate),
-            "circuit": parse_name,
+            **dict.fromkeys(("circuit", "alias"), parse_name),
             "dpid": _dpid,
             "prefixes": lambda value: tuple(map(_prefix, _items(value))),
             "srlgs": lambda value: tuple(dict.fromkeys(map(parse_name, _items(value)))),
@@ -80,11 +82,18 @@ class Values:
 
     def _rate(self, value: Any) -> float:
         self.bare_rates = self.bare_rates or not has_unit(_text(value))
-        return parse_rate(_text(value), self._style, self._unit)
+        rate = parse_rate(_text(value), self._style, self._unit)
+        self._watch_marks(value.strip().rstrip(string.ascii_letters + "/ "))
+        return rate
+
+    def _watch_marks(self, number: str) -> None:
+        if not self.inferred and is_doubtful(number) and ("," in number or not self._style.point):
+            self.inferred = f"{quoted(number)} read as {parse_number(number, self._style):g}"
 
     def _amount(self, value: Any) -> float:
         if (number := parse_number(_text(value), self._style)) < 0:
             raise InputError(f"{quoted(value)} is negative")
+        self._watch_marks(value.strip())
         return number
 
     def _coordinate(self, value: Any) -> float:

@@ -2,11 +2,15 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import Any
+from xml.etree import ElementTree
 
+from sparewire.topologies.directions import all_opposed
 from sparewire.topologies.draft import KEYS
+from sparewire.topologies.formats.cells import csv_text, join_list
+from sparewire.topologies.formats.graphml import DEMANDS_KEY
 from sparewire.topologies.model import Demand, Link, Module, Network, Node
 from sparewire.topologies.numerals import tidy
 
@@ -34,6 +38,70 @@ def network_to_yaml(network: Network) -> str:
         if listed := records(network, kind):
             lines += [f"{kind}:", *(f"  - {_flow(record)}" for record in listed)]
     return "\n".join(lines) + "\n"
+
+
+def network_to_json(network: Network) -> str:
+    sections = [f' "{kind}": {_json_lines(listed)}' for kind in KEYS if (listed := records(network, kind))]
+    return "{\n" + ",\n".join([f' "name": {json.dumps(network.name)}', *sections]) + "\n}\n"
+
+
+def network_to_graphml(network: Network) -> str:
+    """Lists are joined as in tables, and the demands are JSON in one attribute of the graph."""
+    # Not NetworkX's writer, which reorders links and their ends.
+    root = ElementTree.Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns")
+    graph = ElementTree.Element("graph", edgedefault="undirected")
+    keys: dict[str, dict[str, str]] = {}
+
+    def describe(element: ElementTree.Element, attributes: dict[str, Any]) -> None:
+        for name, value in attributes.items():
+            kind = "double" if isinstance(value, int | float) and name != "dpid" else "string"
+            key = f"{element.tag}_{name}"
+            keys[key] = {"id": key, "for": element.tag, "attr.name": name, "attr.type": kind}
+            text = join_list(_cell(value)) if isinstance(value, tuple) else str(value)
+            ElementTree.SubElement(element, "data", key=key).text = text
+
+    demands = {DEMANDS_KEY: _json_lines(records(network, "demands"))} if network.demands else {}
+    describe(graph, {"name": network.name} | demands)
+    for node in records(network, "nodes"):
+        name = node.pop("name")
+        describe(ElementTree.SubElement(graph, "node", id=name), {"label": name} | node)
+    for position, link in enumerate(records(network, "links")):
+        edge = ElementTree.SubElement(graph, "edge", id=f"e{position}", source=link.pop("a"), target=link.pop("b"))
+        describe(edge, {"link_id": link.pop("id")} | link)
+    root.extend([*(ElementTree.Element("key", key) for key in keys.values()), graph])
+    ElementTree.indent(root)
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+
+
+def network_to_tables(network: Network) -> dict[str, str]:
+    """CSV for the links, and for the nodes and demands if they add anything, by those three words."""
+    implied = [Node(name=name) for name in dict.fromkeys(end for link in network.links for end in (link.a, link.b))]
+    needed = {"links": True, "nodes": list(network.nodes) != implied, "demands": bool(network.demands)}
+    return {kind: table_of(network, kind) for kind in needed if needed[kind]}
+
+
+def table_of(network: Network, kind: str, always: Collection[str] = ()) -> str:
+    """The nodes, links or demands as CSV, with the columns that say something and those in `always`."""
+    # Directions are spelt out wherever a reader would otherwise have to infer them.
+    used = {key for record in records(network, kind) for key in record} | {*always, "from", "to", "rate", "one_way"}
+    keys = [key for key in KEYS[kind] if key in used or key == "name"]
+    rows = [[_cell(getattr(item, _FIELD_NAMES.get(key, key))) for key in keys] for item in getattr(network, kind)]
+    if "dpid" in keys:  # as text, because spreadsheets round numbers to 15 digits
+        for row, node in zip(rows, network.nodes, strict=True):
+            row[keys.index("dpid")] = node.dpid and f"{node.dpid:#x}"
+    if kind == "links" and all_opposed((link.a, link.b) for link in network.links):
+        keys, rows = [*keys, "two_way"], [[*row, True] for row in rows]
+    return csv_text(keys, rows)
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, tuple):
+        return value
+    return [f"{tidy(item.capacity)}:{tidy(item.cost)}" if isinstance(item, Module) else item for item in value]
+
+
+def _json_lines(listed: list[dict[str, Any]]) -> str:
+    return "[\n  " + ",\n  ".join(json.dumps(item, default=vars) for item in listed) + "\n ]"
 
 
 def _flow(value: Any) -> str:

@@ -1,10 +1,52 @@
-"""The file formats, told apart by content. A reader is a module with `recognizes(text)` and `read(text, log)`."""
+"""The file formats, told apart by content."""
+
+from typing import Protocol
 
 from sparewire.topologies.draft import Draft
-from sparewire.topologies.formats import own
+from sparewire.topologies.formats import (
+    delimited,
+    gml,
+    graphml,
+    own,
+    pyntm,
+    repetita,
+    sndlib_native,
+    sndlib_xml,
+    workbook,
+)
+from sparewire.topologies.formats.markup import parse_xml, root_tag
 from sparewire.topologies.log import Log
 from sparewire.topologies.text import decode
 
 
-def read_draft(data: bytes, log: Log, encoding: str | None = None) -> Draft:
-    return own.read(decode(data, log, encoding), log)
+class Reader(Protocol):
+    def recognizes(self, text: str) -> bool: ...
+
+    def read(self, text: str, log: Log) -> Draft: ...
+
+
+# The first that recognizes a text reads it. A text that none knows is tried as a table.
+READERS: tuple[Reader, ...] = (graphml, sndlib_xml, sndlib_native, repetita, pyntm, gml, own)
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF-": "a PDF, which is not a known format",
+}
+
+
+def read_draft(data: bytes, log: Log, encoding: str | None = None, wanted: str = "links") -> Draft:
+    """`wanted` is what the file was given for: links, nodes or demands."""
+    if workbook.recognizes(data):
+        return workbook.read(data, wanted, log)
+    for start, cause in _UNREAD.items():
+        if data.startswith(start):
+            log.stop(0, cause)
+    text = decode(data, log, encoding)
+    for reader in READERS:
+        if reader.recognizes(text):
+            return reader.read(text, log)
+    if root_tag(text) is not None:
+        root = parse_xml(text, log)
+        log.stop(root.line, f"XML that starts with <{root.tag}> is neither GraphML nor SNDlib")
+    return delimited.read(text, wanted, log)

@@ -1,4 +1,4 @@
-"""Names and lists inside one cell of a table: written so that a spreadsheet runs nothing, and read back."""
+"""The cells of tables: written so that a spreadsheet runs nothing, and read back."""
 
 import csv
 import io
@@ -6,13 +6,39 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 
-from sparewire.topologies.numerals import tidy
+from sparewire.topologies.numerals import is_doubtful, tidy
+from sparewire.topologies.rates import has_unit
 
 Cell = str | float | bool | Sequence[str] | None
+Row = tuple[int, list[str]]  # a line number and the cells
 
-# The apostrophe is among them so that a name that starts with one survives the way back.
-_FORMULA_STARTS = tuple("=+-@\t\r'\uff1d\uff0b\uff0d\uff20")
+# The apostrophe is among them so that a name that starts with one survives the way back; # starts a comment.
+_FORMULA_STARTS = tuple("=+-@#\t\r'\uff1d\uff0b\uff0d\uff20")
 _SEPARATORS = ("|", "->", "\u2192", ">", ";", ",")
+
+
+class Stored(str):
+    """A cell that a workbook holds as a number, so that its point is decimal in any locale."""
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells without padding, and without the empty ones at the end."""
+    cells = [cell if isinstance(cell, Stored) else cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def with_unit(cell: str, unit: str | None) -> str:
+    """A number's text that means the same away from its table."""
+    if isinstance(cell, Stored):
+        number, _, own = cell.partition(" ")
+        cell = f"{number}0 {own}".strip() if is_doubtful(number) else cell
+    return f"{cell} {unit}" if unit and cell and not has_unit(cell) else cell
+
+
+def is_total(cell: str) -> bool:
+    return cell.lower().rstrip(":") in ("total", "totals", "grand total", "sum")
 
 
 def guard(text: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparewire.topologies.draft import KEYS, Draft, Record
 from sparewire.topologies.formats.cells import split_list
-from sparewire.topologies.log import Log, counted, did_you_mean, quoted, some
+from sparewire.topologies.log import Log, counted, did_you_mean, quoted
 from sparewire.topologies.names import distinct
 
 # Attribute names in lower case, the preferred first.
@@ -56,10 +56,7 @@ def node_names(nodes: list[Record], log: Log) -> dict[str, str]:
         else:
             label = _scalar(_pick(node, {"name": ("label", "name")}).get("name"))
             labels[key] = re.sub(r"[\t\n]+", " ", label) or key
-    names = dict(zip(labels, distinct(list(labels.values())), strict=True))
-    if renamed := [name for key, name in names.items() if name != labels[key]]:
-        log.note(f"renamed {counted(len(renamed), 'repeated label')}: {some(renamed)}")
-    return names
+    return dict(zip(labels, distinct(list(labels.values()), "label", log), strict=True))
 
 
 def _scalar(value: Any) -> str:

@@ -41,11 +41,11 @@ def read(text: str, log: Log) -> Draft:
     _check_keys(tree, "", ("name", *KEYS), log)
     if not isinstance(name := tree.get("name", ""), str):
         log.stop(tree.line_of("name"), f"name: expected one value, not {quoted(name)}")
-    nodes, links, demands = (_records(tree, kind, log) for kind in KEYS)
+    nodes, links, demands = (records_of(tree, kind, log) for kind in KEYS)
     return Draft(name=name, nodes=nodes, links=links, demands=demands, one_way=False, own=True)
 
 
-def _records(tree: Record, kind: str, log: Log) -> list[Record]:
+def records_of(tree: Record, kind: str, log: Log) -> list[Record]:
     items: Any = tree.get(kind, "")
     line = tree.line_of(kind)
     if items in NULLS:

@@ -1,0 +1,63 @@
+"""CSV, TSV and their kin to rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from sparewire.topologies import limits
+from sparewire.topologies.draft import Draft
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.formats.cells import Row, trimmed
+from sparewire.topologies.formats.tables import HEADER_ROWS, Sheet, find_layout, read_sheets
+from sparewire.topologies.log import Log
+from sparewire.topologies.numerals import STYLES, Style
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_LINE = re.compile(r".*\n|.+")
+
+
+def read(text: str, wanted: str, log: Log) -> Draft:
+    delimiter = _delimiter(text, wanted)
+    # Where commas part the cells, the writer's decimal mark was the point. Any other file may be from anywhere.
+    style = STYLES["point"] if delimiter == "," else Style(point=None, comma=None)
+    return read_sheets([Sheet(title="", rows=split_rows(text, delimiter, log))], wanted, style, log)
+
+
+def split_rows(text: str, delimiter: str, log: Log) -> Iterator[Row]:
+    """The rows that hold something, each with the line on which it starts."""
+    log.limit(0, text.count("\n") + (0 if delimiter == " " else text.count(delimiter)), limits.VALUES, "cells")
+    unclosed = False
+
+    def lines() -> Iterator[str]:
+        nonlocal unclosed
+        yield from (match[0].lstrip(" ") for match in _LINE.finditer(text))
+        unclosed = True  # a row that is handed out after this ran into the end of the text
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if unclosed:
+                log.stop(line, "a quotation mark is never closed")
+            if cells := trimmed(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        log.stop(line, f"not a valid table: {error}; is a quotation mark left open?")
+
+
+def _delimiter(text: str, wanted: str) -> str:
+    """The delimiter under which a header makes sense. Counting marks would be misled by titles and decimal commas."""
+    head = text[: 2**20]
+    best, best_score = max(_DELIMITERS[:-1], key=head.count), 0
+    for delimiter in _DELIMITERS:
+        if delimiter == " " and best_score:
+            break
+        rows: list[Row] = []
+        with suppress(InputError):  # the rows before a fault may still show the header
+            rows.extend(islice(split_rows(head, delimiter, Log("")), HEADER_ROWS))
+        if (layout := find_layout(rows, wanted)) and layout.score > best_score:
+            best, best_score = delimiter, layout.score
+    return best
