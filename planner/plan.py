@@ -13,6 +13,7 @@ NO_ROUTE = "no route"  # the ends are not connected even now
 NO_BACKUP = "no disjoint route"
 HOP_LIMIT = "hop limit"
 NOT_REQUESTED = "not requested"
+CONTROLLER = "waits for the controller"  # a second failure cuts the tunnel that the switch takes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,63 @@
+"""The `both` scheme: a bypass tunnel at once, then the backup path once the controller has moved the ingress.
+
+The two stages follow each other, so a link's protection is the larger of the two needs, not their sum.
+"""
+
+from dataclasses import replace
+
+from sparewire.planner import bypass, path
+from sparewire.planner.bypass.assemble import Traffic
+from sparewire.planner.bypass.bounds import with_bound
+from sparewire.planner.bypass.fresh import fresh_plan, refuse_options
+from sparewire.planner.bypass.repair import repaired_plan
+from sparewire.planner.methods import METHODS
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.plan import Plan
+from sparewire.topologies.model import Network
+
+
+def plan(network: Network, options: Options, watch: Watch) -> Plan:
+    """A method of one scheme is paired with the quick method of the other."""
+    refuse_options(options, "both")
+    backups = path.plan(network, _path_options(options), _first_half(watch, options.time_limit))
+    method = options.method if options.method in METHODS["bypass"] else "2-edge"
+    second_half = replace(watch, progress=lambda done, text: watch.progress((1 + done) / 2, text))
+    return _joined(fresh_plan(network, options, method, _traffic(backups), second_half), backups)
+
+
+def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
+    backups = path.replan(replace(plan, scheme="path", options=_path_options(plan.options)), network, revert=revert)
+    return _joined(repaired_plan(plan, network, _traffic(backups)), backups)
+
+
+def warm_up() -> None:
+    """Compile the hot loops of both schemes, or load them from the cache."""
+    path.warm_up()
+    bypass.warm_up()
+
+
+def _path_options(options: Options) -> Options:
+    method = options.method if options.method in METHODS["path"] else "ssr"
+    return replace(options, scheme="path", method=method, max_tunnels=None, epsilon=None)
+
+
+def _first_half(watch: Watch, time_limit: float | None) -> Watch:
+    """The search for backups leaves half of the time to the search for tunnels."""
+    deadline = None if time_limit is None else watch.clock() + time_limit / 2
+    return replace(
+        watch,
+        progress=lambda done, text: watch.progress(done / 2, text),
+        stopped=lambda: watch.stopped() or (deadline is not None and watch.clock() >= deadline),
+    )
+
+
+def _traffic(backups: Plan) -> Traffic:
+    listed = tuple(entry for entry in backups.unprotected if entry.demand is not None)
+    return Traffic(backups.demands, listed, {link.id: link.protection for link in backups.links})
+
+
+def _joined(tunnels: Plan, backups: Plan) -> Plan:
+    """Protection serves both stages, so the bound of either holds."""
+    if backups.summary.lower_bound > tunnels.summary.lower_bound:
+        tunnels = with_bound(tunnels, backups.summary.lower_bound, f"backups alone: {backups.summary.bound}")
+    return replace(tunnels, summary=replace(tunnels.summary, notes=backups.summary.notes + tunnels.summary.notes))

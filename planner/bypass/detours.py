@@ -1,0 +1,227 @@
+"""What the switches do with each LSP: its node bypasses, the protection that this takes, and the failures it survives."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sparewire.planner.bypass.admission import LspKey, Seats
+from sparewire.planner.bypass.graph import Floats, Ints, Path, cheapest
+from sparewire.planner.bypass.problem import NOISE, Problem, Split, largest_sum
+from sparewire.planner.bypass.turns import Turn, TurnTunnel, open_links, why_closed
+from sparewire.planner.plan import CAPACITY, Lsp, PlannedDemand, Route
+from sparewire.planner.scenarios import Scenario
+
+
+class Leg(NamedTuple):
+    """One hop of an LSP in one direction."""
+
+    link: int
+    tail: int
+    turn: Turn | None  # None on the last hop
+    seat: int | None
+
+
+@dataclass(eq=False)
+class Flow:
+    demand: PlannedDemand
+    lsp: Lsp
+    key: LspKey
+    rate: float
+    trips: list[list[Leg]] = field(default_factory=list)  # one for each direction
+    tunnelled: bool = True  # False once it has to do without tunnels
+
+
+class Detour(NamedTuple):
+    links: frozenset[int]
+    arcs: Ints  # 2 * link, plus 1 if sent from the link's `b`
+    skips: int  # the hops of the LSP that it replaces
+
+
+class Detours:
+    """A ledger of the traffic that each failure sends over each arc through tunnels."""
+
+    def __init__(self, problem: Problem, split: Split, seats: Seats, demands: Sequence[PlannedDemand]) -> None:
+        self.problem, self.split = problem, split
+        self.flows = [
+            self._flow(demand, place, seats)
+            for demand in demands
+            for place, lsp in enumerate(demand.lsps)
+            if demand.protected and not lsp.best_effort
+        ]
+        self.turns: dict[Turn, TurnTunnel] = {}
+        self.refused: dict[Turn, str] = {}  # the reason for each turn that has no node bypass
+        self._room = np.repeat(problem.ceiling, 2) + NOISE
+        self._by_link = np.zeros((len(problem.capacity), len(self._room)))
+        self._by_node = np.zeros((len(problem.node_number), len(self._room)))
+        self._round_node: dict[tuple[Turn, int], Detour] = {}  # by turn and the node that enters it
+        self._round_link: dict[tuple[int, int, int], Detour] = {}  # by link, seat and the node that enters it
+        for link, own in enumerate(split.tunnels):
+            for seat, tunnel in enumerate(own):
+                for tail, path in zip(problem.ends(link), (tunnel.links, tunnel.links[::-1]), strict=True):
+                    self._round_link[link, seat, tail] = self._detour(tail, path, 1)
+        self._book(((flow, leg) for flow in self.flows for trip in flow.trips for leg in trip), 1)
+
+    def _flow(self, demand: PlannedDemand, place: int, seats: Seats) -> Flow:
+        lsp = demand.lsps[place]
+        flow = Flow(demand, lsp, (demand.name, place), lsp.rate * demand.protected)
+        nodes = [self.problem.node_number[node] for node in lsp.route.nodes]
+        links = [self.problem.link_number[link] for link in lsp.route.links]
+        turns: list[Turn | None] = [
+            (min(a, b), v, max(a, b)) for a, v, b in zip(nodes, nodes[1:], nodes[2:], strict=False)
+        ]
+        for step in (1,) if demand.one_way else (1, -1):
+            hops = zip(links[::step], nodes[::step], [*turns[::step], None], strict=False)
+            flow.trips.append([Leg(link, tail, turn, seats[link].get(flow.key)) for link, tail, turn in hops])
+        return flow
+
+    def _detour(self, tail: int, path: Path, skips: int) -> Detour:
+        arcs = []
+        for link in path:
+            a, b = self._ends[link]
+            arcs.append(2 * link + (tail != a))
+            tail = a + b - tail
+        return Detour(frozenset(path), np.array(arcs, np.int32), skips)
+
+    @cached_property
+    def _ends(self) -> list[tuple[int, int]]:
+        return list(zip(self.problem.graph.a.tolist(), self.problem.graph.b.tolist(), strict=True))
+
+    def detour(self, leg: Leg) -> Detour | None:
+        if leg.turn in self.turns:
+            return self._round_node[leg.turn, leg.tail]
+        return None if leg.seat is None else self._round_link[leg.link, leg.seat, leg.tail]
+
+    def _book(self, legs: Iterable[tuple[Flow, Leg]], sign: int) -> None:
+        rates: dict[Leg, float] = defaultdict(float)
+        for flow, leg in legs:
+            rates[leg] += sign * flow.rate
+        for leg, rate in rates.items():
+            if (detour := self.detour(leg)) is not None:
+                self._by_link[leg.link, detour.arcs] += rate
+                if leg.turn in self.turns:
+                    self._by_node[leg.turn[1], detour.arcs] += rate
+
+    def withdraw(self, flow: Flow) -> None:
+        self._book(((flow, leg) for trip in flow.trips for leg in trip), -1)
+        flow.tunnelled = False
+
+    def protection(self) -> Floats:
+        """The protection that each link needs for the tunnelled traffic."""
+        peak = np.maximum(largest_sum(self._by_link, self.problem.options.failures), largest_sum(self._by_node, 1))
+        for members in self.problem.groups.values():
+            peak = np.maximum(peak, self._under(members))
+        return _by_link(peak)
+
+    def _under(self, failed: Sequence[int]) -> Floats:
+        load: Floats = self._by_link[failed].sum(axis=0)
+        load.reshape(-1, 2)[failed] = 0
+        return load
+
+    def bypass_nodes(self, earlier: Mapping[Turn, Path]) -> None:
+        """Give each turn that LSPs take a node bypass, by priority. An `earlier` path stays while it fits."""
+        riders: dict[Turn, list[tuple[Flow, Leg]]] = defaultdict(list)
+        for flow in sorted(self.flows, key=lambda flow: (-flow.demand.priority, -flow.rate)):
+            for leg in (leg for trip in flow.trips for leg in trip):
+                if leg.turn is not None:
+                    riders[leg.turn].append((flow, leg))
+        protection = self.split.protection.copy()
+        for turn in sorted(riders, key=lambda turn: (-riders[turn][0][0].demand.priority, turn not in earlier)):
+            legs = [(flow, leg) for flow, leg in riders[turn] if flow.tunnelled]
+            self._book(legs, -1)
+            # A node bypass takes every tunnelled LSP of its turn, so those that do not fit must do without tunnels.
+            for lowest in sorted({flow.demand.priority for flow, _ in legs}):
+                chosen = [(flow, leg) for flow, leg in legs if flow.demand.priority >= lowest]
+                if tunnel := self._turn_tunnel(turn, chosen, earlier.get(turn, ()), protection):
+                    self.turns[turn] = tunnel
+                    self._round_node[turn, turn[0]] = self._detour(turn[0], tunnel.links, 2)
+                    self._round_node[turn, turn[2]] = self._detour(turn[2], tunnel.links[::-1], 2)
+                    self._book(legs, 1)
+                    for flow in dict.fromkeys(flow for flow, _ in legs if flow.demand.priority < lowest):
+                        self.withdraw(flow)
+                    break
+            else:
+                self.refused[turn] = why_closed(self.problem, turn) or CAPACITY
+                self._book(legs, 1)
+
+    def _turn_tunnel(
+        self, turn: Turn, legs: list[tuple[Flow, Leg]], earlier: Path, protection: Floats
+    ) -> TurnTunnel | None:
+        problem = self.problem
+        rate = max(sum(flow.rate for flow, leg in legs if leg.tail == end) for end in (turn[0], turn[2]))
+        triggers = sorted({leg.link for _, leg in legs})
+        load = self._by_link[triggers].max(axis=0) + largest_sum(self._by_link, problem.options.failures - 1)
+        load = np.maximum(load, self._by_node[turn[1]])
+        for members in (members for link in triggers for members in problem.groups_of[link]):
+            load = np.maximum(load, self._under(members))
+        need = _by_link(load) + rate
+        usable = open_links(problem, turn, triggers) & (need <= problem.ceiling + NOISE)
+        path = earlier
+        if not path or not usable[list(path)].all():
+            path = cheapest(problem.graph, turn[0], turn[2], problem.added_price(need, protection, usable))
+        protection[list(path)] = np.maximum(protection, need)[list(path)]
+        return TurnTunnel(path, rate) if path else None
+
+    def stumble(self, flow: Flow, failed: frozenset[int]) -> Leg | None:
+        """The hop at which the switches lose the flow's packets, if they do."""
+        for trip in flow.trips:
+            hop = 0
+            while hop < len(trip):
+                if trip[hop].link not in failed:
+                    hop += 1
+                elif (detour := self.detour(trip[hop])) is not None and failed.isdisjoint(detour.links):
+                    hop += detour.skips
+                else:
+                    return trip[hop]
+        return None
+
+    def share_with_backups(self, covered: Sequence[Scenario]) -> Floats:
+        """The protection for tunnels and crankback in use at once. Where they do not fit, low priorities lose tunnels."""
+        crossing: dict[str, list[Flow]] = defaultdict(list)
+        for flow in self.flows:
+            for link in flow.lsp.route.links:
+                crossing[link].append(flow)
+        while True:
+            need, settled = np.zeros(len(self._room)), True
+            cranking = {link for flow in self.flows if not flow.tunnelled for link in flow.lsp.route.links}
+            for scenario in (scenario for scenario in covered if not cranking.isdisjoint(scenario.links)):
+                hit = list(dict.fromkeys(flow for link in sorted(scenario.links) for flow in crossing[link]))
+                while (over := (load := self._mixed_load(scenario, hit)) > self._room).any():
+                    self.withdraw(min(self._culprits(scenario, hit, over), key=lambda flow: flow.demand.priority))
+                    settled = False
+                need = np.maximum(need, load)
+            if settled:
+                return _by_link(need)
+
+    def _mixed_load(self, scenario: Scenario, hit: list[Flow]) -> Floats:
+        """The load on the arcs that tunnels use. On the others the backups have the spare capacity planned for them."""
+        if scenario.node is None:
+            tunnelled = self._under([self.problem.link_number[link] for link in sorted(scenario.links)])
+        else:
+            tunnelled = self._by_node[self.problem.node_number[scenario.node]]
+        load = tunnelled.copy()
+        for flow in (flow for flow in hit if not flow.tunnelled and not scenario.ends(flow.demand)):
+            named = [backup for backup in flow.lsp.backups if scenario.name in backup.scenarios]
+            for backup in named or filter(None, [flow.lsp.standby]):
+                if scenario.links.isdisjoint(backup.links):
+                    load[list(self._arcs(flow, backup) - self._arcs(flow, flow.lsp.route))] += flow.rate * backup.share
+        return np.where(tunnelled > NOISE, load, 0)
+
+    def _arcs(self, flow: Flow, route: Route) -> set[int]:
+        path = tuple(self.problem.link_number[link] for link in route.links)
+        arcs = self._detour(self.problem.node_number[route.nodes[0]], path, 0).arcs
+        return set(arcs.tolist()) | set(() if flow.demand.one_way else (arcs ^ 1).tolist())
+
+    def _culprits(self, scenario: Scenario, hit: list[Flow], over: np.ndarray) -> Iterator[Flow]:
+        failed = {self.problem.link_number[link] for link in scenario.links}
+        for flow in (flow for flow in hit if flow.tunnelled):
+            detours = (self.detour(leg) for trip in flow.trips for leg in trip if leg.link in failed)
+            if any(detour is not None and over[detour.arcs].any() for detour in detours):
+                yield flow
+
+
+def _by_link(by_arc: Floats) -> Floats:
+    return np.maximum(np.maximum(by_arc[::2], by_arc[1::2]), 0)

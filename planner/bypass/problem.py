@@ -1,0 +1,183 @@
+"""The bypass problem over numbered links, and the form of its solutions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparewire.planner.bypass.graph import Bools, Floats, Graph, Path, make_graph, nodes_on, shortest
+from sparewire.planner.options import Options
+from sparewire.planner.plan import PlannedDemand, Route
+from sparewire.planner.scenarios import scenarios_of_kind
+from sparewire.topologies.model import Network
+
+NOISE = 1e-7  # a rate below this is rounding; the verifier allows ten times as much
+
+
+@dataclass(frozen=True)
+class Tunnel:
+    links: Path  # from the protected link's `a` to its `b`
+    rate: float
+    least: float = 0  # the rate that its LSPs need
+    kept: bool = False  # installed already, so it must not move
+
+
+Tunnels = tuple[Tunnel, ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """Each link's protection capacity and tunnels. The rest of a link's capacity is working."""
+
+    protection: Floats
+    tunnels: tuple[Tunnels, ...]
+    short: frozenset[int] = frozenset()  # links whose tunnels cannot restore their load, so they may carry no more
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    network: Network
+    options: Options
+    graph: Graph
+    node_number: dict[str, int]
+    link_number: dict[str, int]
+    capacity: Floats
+    cost: Floats
+    floor: Floats  # the least protection: what backups and node bypasses need
+    ceiling: Floats  # the most protection: what the LSPs leave
+    groups: dict[str, list[int]]  # the links of each SRLG to protect, by scenario name
+    banned: Bools  # [link, other]: the link's tunnels must avoid the other
+    bare: Bools  # links with no way round within the hop limit
+
+    @cached_property
+    def load(self) -> Floats:
+        return self.capacity - self.ceiling
+
+    @cached_property
+    def price(self) -> Floats:
+        """The cost, kept above zero so that free links get working capacity too."""
+        return np.maximum(self.cost, 1e-4 * (self.cost.max(initial=0) or 1))
+
+    @cached_property
+    def groups_of(self) -> list[list[list[int]]]:
+        found: list[list[list[int]]] = [[] for _ in self.capacity]
+        for members in self.groups.values():
+            for link in members:
+                found[link].append(members)
+        return found
+
+    @property
+    def most_tunnels(self) -> int:
+        return min(2 * self.options.failures, self.options.max_tunnels or 2 * self.options.failures)
+
+    @cached_property
+    def hop_price(self) -> float:
+        """A tie-break in favour of short paths, far below the price of any real capacity."""
+        return 1e-5 * float(np.mean(self.price * self.capacity) or 1) if len(self.capacity) else 1
+
+    def ends(self, link: int) -> tuple[int, int]:
+        return int(self.graph.a[link]), int(self.graph.b[link])
+
+    def route(self, source: int, path: Path) -> Route:
+        nodes, links = self.network.nodes, self.network.links
+        return Route(
+            nodes=tuple([nodes[node].name for node in nodes_on(self.graph, source, path)]),
+            links=tuple([links[link].id for link in path]),
+        )
+
+    def added_price(self, need: Floats, protection: Floats, usable: Bools) -> Floats:
+        """Path weights: what it costs to raise each link's protection to `need`."""
+        weight = self.price * np.maximum(need - protection, 0) + self.hop_price
+        return np.where(usable, weight, np.inf)
+
+    def avoiding(self, source: int, target: int, banned: Bools, links: Sequence[int]) -> Bools:
+        """`banned` with the SRLGs of `links`, less any group whose loss would leave no path."""
+        for members in (members for link in links for members in self.groups_of[link]):
+            wider = banned.copy()
+            wider[members] = True
+            if shortest(self.graph, source, target, ~wider):
+                banned = wider
+        return banned
+
+    def with_floor(self, floor: Floats) -> "Problem":
+        return replace(self, floor=np.minimum(np.maximum(self.floor, floor), self.ceiling))
+
+
+def pose(
+    network: Network, options: Options, demands: Sequence[PlannedDemand] = (), spare: Mapping[str, float] | None = None
+) -> Problem:
+    """The problem of carrying the routed `demands` while each link's protection is at least its `spare`."""
+    links = network.links
+    node_number = {node.name: number for number, node in enumerate(network.nodes)}
+    link_number = {link.id: number for number, link in enumerate(links)}
+    a = np.array([node_number[link.a] for link in links], np.int32)
+    b = np.array([node_number[link.b] for link in links], np.int32)
+    capacity = np.array([link.capacity for link in links], float)
+    risks = scenarios_of_kind(network, "srlgs") if "srlgs" in options.protect else []
+    problem = Problem(
+        network=network,
+        options=options,
+        graph=make_graph(len(node_number), a, b, options.max_hops),
+        node_number=node_number,
+        link_number=link_number,
+        capacity=capacity,
+        cost=np.array([link.cost for link in links], float),
+        floor=np.zeros(len(links)),
+        ceiling=np.maximum(capacity - _loads(network, demands), 0),
+        groups={risk.name: sorted(link_number[link] for link in risk.links) for risk in risks},
+        banned=np.eye(len(links), dtype=bool),
+        bare=np.zeros(len(links), bool),
+    )
+    for link, banned in enumerate(problem.banned):
+        problem.bare[link] = not shortest(problem.graph, *problem.ends(link), ~banned)
+        problem.banned[link] = problem.avoiding(*problem.ends(link), banned, [link])
+    return problem.with_floor(np.array([(spare or {}).get(link.id, 0) for link in links], float))
+
+
+def _loads(network: Network, demands: Sequence[PlannedDemand]) -> Floats:
+    two_way = dict.fromkeys(network.link_by_id, 0.0)
+    one_way = {(link.id, end): 0.0 for link in network.links for end in (link.a, link.b)}
+    for demand in demands:
+        for lsp in demand.lsps:
+            if lsp.best_effort:
+                continue
+            if demand.one_way:
+                for arc in zip(lsp.route.links, lsp.route.nodes, strict=False):
+                    one_way[arc] += lsp.rate
+            else:
+                for link in lsp.route.links:
+                    two_way[link] += lsp.rate
+    return np.array([two_way[x.id] + max(one_way[x.id, x.a], one_way[x.id, x.b]) for x in network.links], float)
+
+
+class Usage:
+    """The rate that each link's tunnels put on each other link."""
+
+    def __init__(self, problem: Problem, tunnels: Sequence[Tunnels] = ()) -> None:
+        self.problem = problem
+        self.rates = np.zeros(problem.banned.shape)
+        for link, own in enumerate(tunnels):
+            self.set(link, own)
+
+    def set(self, link: int, tunnels: Tunnels) -> None:
+        self.rates[link] = 0
+        for tunnel in tunnels:
+            self.rates[link, list(tunnel.links)] += tunnel.rate
+
+    def beside(self, link: int) -> Floats:
+        """The most that links which can fail together with `link` put on each link. Its own row must be clear."""
+        most = largest_sum(self.rates, self.problem.options.failures - 1)
+        for members in self.problem.groups_of[link]:
+            together = self.rates[members].sum(axis=0)
+            together[members] = 0
+            most = np.maximum(most, together)
+        return most
+
+
+def largest_sum(rows: Floats, count: int) -> Floats:
+    """For each column, the sum of its `count` largest entries."""
+    if not count:
+        return np.zeros(rows.shape[1:])
+    largest: Floats = rows.max(axis=0, initial=0) if count == 1 else np.sort(rows, axis=0)[-count:].sum(axis=0)
+    return largest

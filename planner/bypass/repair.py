@@ -1,0 +1,126 @@
+"""A bypass plan after a change, moving only the tunnels that the change touches (Alicherry and Bhatia, Section VII)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sparewire.planner.bypass.admission import LspKey, admit
+from sparewire.planner.bypass.anneal import anneal, mend, trim_all
+from sparewire.planner.bypass.assemble import Traffic, assemble
+from sparewire.planner.bypass.bounds import excuses, node_bound, with_bound
+from sparewire.planner.bypass.graph import Floats, Path, even_pair
+from sparewire.planner.bypass.problem import Problem, Split, Tunnel, Tunnels, pose
+from sparewire.planner.bypass.sizing import resize
+from sparewire.planner.bypass.state import to_split, to_state
+from sparewire.planner.bypass.turns import Turn
+from sparewire.planner.plan import Plan, Route
+from sparewire.topologies.model import Network
+
+_POLISH_MOVES = 100
+
+
+def repaired_plan(plan: Plan, network: Network, traffic: Traffic) -> Plan:
+    problem = pose(network, plan.options, traffic.demands, traffic.spare)
+    installed = _Installed(plan, problem)
+    start = installed.split()
+    raised, seats = admit(problem, start, traffic.demands, installed.seats())
+    if plan.options.failures == 1:
+        split, lower = _mended(problem, start, raised), _trimmed
+    else:
+        split, lower = resize(problem, raised), resize
+    repaired = assemble(problem, split, seats, traffic, dict(installed.turns()), lower)
+    return with_bound(repaired, *node_bound(problem, excuses(problem, repaired.unprotected)))
+
+
+class _Installed:
+    """What is left of a plan in the changed network."""
+
+    def __init__(self, plan: Plan, problem: Problem) -> None:
+        self.plan, self.problem = plan, problem
+        self.same = {
+            link.id: number
+            for number, link in enumerate(problem.network.links)
+            if (old := plan.link_by_id.get(link.id)) and (old.a, old.b) == (link.a, link.b)
+        }
+
+    def path(self, route: Route) -> Path:
+        """The route's links, or () if one is gone."""
+        try:
+            return tuple([self.same[link] for link in route.links])
+        except KeyError:
+            return ()
+
+    def split(self) -> Split:
+        problem = self.problem
+        protection = np.zeros(len(problem.capacity))
+        tunnels: list[Tunnels] = [()] * len(protection)
+        for name, link in self.same.items():
+            old = self.plan.link_by_id[name]
+            protection[link] = min(old.protection, problem.capacity[link])
+            tunnels[link] = tuple(Tunnel(path := self.path(x), x.rate, kept=bool(path)) for x in old.bypasses)
+        present = protection.copy()
+        for name, link in problem.link_number.items():
+            if name not in self.same and not problem.bare[link] and problem.options.failures == 1:
+                tunnels[link] = _over_present_protection(problem, link, present)
+                protection[link] = problem.capacity[link] - sum(tunnel.rate for tunnel in tunnels[link])
+        return Split(protection, tuple(tunnels))
+
+    def seats(self) -> list[dict[LspKey, int]]:
+        seats: list[dict[LspKey, int]] = [{} for _ in self.problem.capacity]
+        for demand in self.plan.demands:
+            for place, lsp in enumerate(demand.lsps):
+                key = demand.name, place
+                for link, seat in zip(lsp.route.links, lsp.tunnels, strict=False):
+                    if seat is not None and link in self.same:
+                        seats[self.same[link]][key] = seat
+        return seats
+
+    def turns(self) -> Iterator[tuple[Turn, Path]]:
+        number = self.problem.node_number
+        for tunnel in self.plan.node_bypasses:
+            if tunnel.around in number and (path := self.path(tunnel)):
+                a, node, b = number[tunnel.nodes[0]], number[tunnel.around], number[tunnel.nodes[-1]]
+                yield ((a, node, b), path) if a < b else ((b, node, a), path[::-1])
+
+
+def _over_present_protection(problem: Problem, link: int, protection: Floats) -> Tunnels:
+    """A new link's tunnels: the most working capacity that two halves restore with no other link changed."""
+    room = np.where(problem.banned[link], 0, protection)
+    paths = even_pair(problem.graph, *problem.ends(link), room)
+    crossed = np.bincount([step for path in paths for step in path], minlength=len(room))
+    half = float((room[crossed > 0] / crossed[crossed > 0]).min(initial=problem.capacity[link] / 2))
+    if problem.most_tunnels == 1:
+        return tuple(Tunnel(path, half) for path in paths[:1])
+    return tuple(Tunnel(path, half) for path in paths)
+
+
+def _mended(problem: Problem, start: Split, raised: Split) -> Split:
+    """The admitted tunnels at rates and protection as near to those of `start` as they can be."""
+    tunnels = []
+    for given, admitted in zip(start.tunnels, raised.tunnels, strict=True):
+        rates = {(place, tunnel.links): tunnel.rate for place, tunnel in enumerate(given)}
+        tunnels.append(
+            tuple(
+                Tunnel(x.links, max(x.least, rates.get((place, x.links), 0)), x.least, x.kept)
+                for place, x in enumerate(admitted)
+            )
+        )
+    state = to_state(problem, replace(raised, protection=start.protection, tunnels=tuple(tunnels)))
+    np.clip(state.now.protection, state.floor, state.ceiling, out=state.now.protection)
+    if not mend(state):
+        return resize(problem, raised)  # the two phases: raise every link to what traffic leaves, then lower
+    trim_all(state)
+    free = np.flatnonzero(~state.kept.all(axis=1))
+    if not len(free):
+        return to_split(state, state.now, raised)
+    focus = np.union1d(free, np.flatnonzero(state.crossing[:, free].any(axis=1))).astype(np.int32)
+    heat = 0.005 * float(np.mean(problem.price * problem.capacity)) or 1.0
+    anneal(state, focus, _POLISH_MOVES, heat, heat, 0.0, problem.options.seed % 2**32)
+    return to_split(state, state.best, raised)
+
+
+def _trimmed(problem: Problem, split: Split) -> Split:
+    state = to_state(problem, split)
+    trim_all(state)
+    return to_split(state, state.now, split)
