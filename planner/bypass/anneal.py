@@ -8,15 +8,22 @@ from math import inf, log
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Ints, helper, kernel
+from sparewire.planner.arcs import inner, kernel
+from sparewire.planner.bypass.graph import Ints
 from sparewire.planner.bypass.moves import TINY, burden, copy_link, mark, refit, trim
 from sparewire.planner.bypass.state import State
 
 
 @kernel
 def anneal(s: State, focus: Ints, moves: int, hot: float, cold: float, goal: float, seed: int) -> float:
-    """Make `moves` moves at the `focus` links, or fewer if the price falls to `goal`. `s.best` gets the best seen."""
+    """Mend and trim the split, then make `moves` moves at the `focus` links, or fewer if the price falls to `goal`.
+
+    Returns the least price seen, whose split is in `s.best`, or infinity if the split cannot be mended.
+    """
     np.random.seed(seed)
+    if not _mend(s):
+        return inf
+    _trim_all(s)
     best = _record(s)
     current = best
     for move in range(moves):
@@ -36,10 +43,9 @@ def anneal(s: State, focus: Ints, moves: int, hot: float, cold: float, goal: flo
     return best
 
 
-@kernel
-def mend(s: State) -> bool:
+@inner
+def _mend(s: State) -> bool:
     """Refit every link whose tunnels are too small or do not fit. False if one cannot be within the ceilings."""
-    np.random.seed(0)
     for link in range(len(s.owed)):
         rate = s.now.rate[link, 0] + s.now.rate[link, 1]
         sound = rate + s.now.protection[link] >= s.owed[link] - TINY
@@ -51,19 +57,19 @@ def mend(s: State) -> bool:
     return True
 
 
-@kernel
-def trim_all(s: State) -> None:
+@inner
+def _trim_all(s: State) -> None:
     for link in s.order:
         if s.now.protection[link] > s.floor[link] + TINY:
             trim(s, link)
 
 
-@helper
+@inner
 def _overflows(s: State, user: int, link: int) -> bool:
     return bool(burden(s, user, link) > s.now.protection[link] + TINY)
 
 
-@helper
+@inner
 def _move(s: State, focus: Ints) -> float:
     protection, count = s.now.protection, len(s.owed)
     noise = 0.5 * np.random.random()
@@ -93,18 +99,18 @@ def _move(s: State, focus: Ints) -> float:
         if not refit(s, s.victims[place], reluctance):
             return inf
     _shuffle(s.order, count)
-    trim_all(s)
+    _trim_all(s)
     return _price(s)
 
 
-@helper
+@inner
 def _enlist(s: State, link: int, victims: int) -> int:
     s.moved[link], s.victims[victims] = True, link
     copy_link(s.now, link, s.before, link)
     return victims + 1
 
 
-@helper
+@inner
 def _lowered(s: State, link: int) -> float:
     """A lower protection: none, half the capacity, a level that pairs with a neighbour's, or a little less."""
     level, draw, other = s.now.protection[link], np.random.random(), _nearby(s, link)
@@ -121,24 +127,23 @@ def _lowered(s: State, link: int) -> float:
     return float(target) if target < level - TINY else 0.0
 
 
-@helper
+@inner
 def _nearby(s: State, link: int) -> int:
-    graph = s.graph
-    node = graph.a[link] if np.random.random() < 0.5 else graph.b[link]
+    leaving, arc = s.graph.leaving, 2 * link + np.random.randint(2)
     for _ in range(1 + np.random.randint(3)):
-        link = graph.incident[np.random.randint(graph.first[node], graph.first[node + 1])]
-        node = graph.a[link] + graph.b[link] - node
-    return link
+        node = s.graph.head[arc]
+        arc = leaving.items[leaving.start[node] + np.random.randint(leaving.start[node + 1] - leaving.start[node])]
+    return arc >> 1
 
 
-@helper
+@inner
 def _shuffle(items: Ints, count: int) -> None:
     for place in range(1, count):
         other = int(np.random.random() * (place + 1))
         items[place], items[other] = items[other], items[place]
 
 
-@helper
+@inner
 def _price(s: State) -> float:
     total = 0.0
     for link in range(len(s.owed)):
@@ -146,7 +151,7 @@ def _price(s: State) -> float:
     return total
 
 
-@helper
+@inner
 def _record(s: State) -> float:
     for link in range(len(s.owed)):
         s.best.protection[link] = s.now.protection[link]
@@ -154,7 +159,7 @@ def _record(s: State) -> float:
     return _price(s)
 
 
-@helper
+@inner
 def _undo(s: State) -> None:
     for link in range(len(s.owed)):
         if s.moved[link]:

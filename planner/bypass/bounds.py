@@ -75,7 +75,7 @@ def cut_bound(problem: Problem, excuses: Excuses, stopped: Callable[[], bool], f
     for cost, least, most in zip(problem.cost, floor, problem.ceiling, strict=True):
         program.variable(cost, least, most)
     known: set[bytes] = set()
-    cuts, flow, bound = _node_cuts(problem), np.empty(len(floor)), 0.0
+    cuts, bound = _node_cuts(problem), 0.0
     for _ in range(max(_CUT_WORK // max(len(floor), 1), 1)):
         for cut in cuts:
             if cut.any() and cut.tobytes() not in known:
@@ -89,10 +89,9 @@ def cut_bound(problem: Problem, excuses: Excuses, stopped: Callable[[], bool], f
         for link in np.flatnonzero(duty.alone).tolist():
             # The two ends give the cuts nearest to each, which saves rounds.
             for ends in (problem.ends(link), problem.ends(link)[::-1]):
-                if max_flow(graph, *ends, solution.values, duty.alone[link], flow) >= duty.alone[link] * (1 - 1e-7):
+                if (thin := max_flow(graph, *ends, solution.values, duty.alone[link])[1]) is None:
                     break
-                side = graph.via[0] != -1
-                cuts.append((side[graph.a] != side[graph.b]) & ~problem.bare)
+                cuts.append(thin & ~problem.bare)
         if all(cut.tobytes() in known for cut in cuts):
             return bound, "LP over all cuts"
         if stopped():

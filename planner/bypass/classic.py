@@ -8,7 +8,7 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Floats, Graph, Path, make_graph, shortest, unit_paths
+from sparewire.planner.bypass.graph import Floats, Graph, Path, shortest, unit_paths
 from sparewire.planner.bypass.problem import Problem, Split, Tunnel
 
 
@@ -60,7 +60,7 @@ def classic_split(problem: Problem, method: str) -> Split:
     if the layer lost two links, those two share a forest, since each works at no more than half its capacity.
     """
     options, capacity = problem.options, problem.capacity
-    unlimited = make_graph(len(problem.node_number), problem.graph.a, problem.graph.b, None)
+    unlimited = problem.graph.unlimited()
     protection = np.zeros(len(capacity))
     left = np.flatnonzero(~problem.bare).tolist()
     forests = []

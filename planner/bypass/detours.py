@@ -84,7 +84,7 @@ class Detours:
             a, b = self._ends[link]
             arcs.append(2 * link + (tail != a))
             tail = a + b - tail
-        return Detour(frozenset(path), np.array(arcs, np.int32), skips)
+        return Detour(frozenset(path), np.array(arcs, np.int64), skips)
 
     @cached_property
     def _ends(self) -> list[tuple[int, int]]:

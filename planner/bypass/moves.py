@@ -4,13 +4,13 @@ from math import inf
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import find_path, helper
+from sparewire.planner.arcs import cheapest, inner
 from sparewire.planner.bypass.state import Layout, State
 
 TINY = 1e-9
 
 
-@helper
+@inner
 def copy_link(source: Layout, link: int, target: Layout, row: int) -> None:
     for k in range(2):
         target.rate[row, k], target.length[row, k] = source.rate[link, k], source.length[link, k]
@@ -18,7 +18,7 @@ def copy_link(source: Layout, link: int, target: Layout, row: int) -> None:
             target.path[row, k, hop] = source.path[link, k, hop]
 
 
-@helper
+@inner
 def mark(s: State, link: int, present: bool) -> None:
     """Enter the link's tunnels in `crossing`, or take them out."""
     for k in range(2):
@@ -27,33 +27,33 @@ def mark(s: State, link: int, present: bool) -> None:
             s.crossing[crossed, link] = s.crossing[crossed, link] | 1 << k if present else 0
 
 
-@helper
+@inner
 def use(s: State, link: int, crossed: int) -> float:
     bits = s.crossing[crossed, link]
     return float((bits & 1) * s.now.rate[link, 0] + (bits >> 1) * s.now.rate[link, 1])
 
 
-@helper
+@inner
 def beside(s: State, link: int, crossed: int) -> float:
     """The most that the other links of one of `link`'s SRLGs put on `crossed`."""
     most = 0.0
-    for slot in range(s.first_group[link], s.first_group[link + 1]):
+    for slot in range(s.groups.start[link], s.groups.start[link + 1]):
         total = 0.0
-        for place in range(s.first_member[s.groups[slot]], s.first_member[s.groups[slot] + 1]):
-            member = s.members[place]
+        for place in range(s.members.start[s.groups.items[slot]], s.members.start[s.groups.items[slot] + 1]):
+            member = np.int64(s.members.items[place])
             total += -inf if member == crossed else 0.0 if member == link else use(s, member, crossed)
         most = max(most, total)
     return most
 
 
-@helper
+@inner
 def burden(s: State, link: int, crossed: int) -> float:
     """The protection that `crossed` needs for the failures in which `link`'s tunnels use it."""
     own = use(s, link, crossed)
     return own + beside(s, link, crossed) if own > 0 else 0.0
 
 
-@helper
+@inner
 def refit(s: State, link: int, reluctance: float) -> bool:
     """Give the link tunnels that restore its working capacity at little added protection, and add that protection.
 
@@ -86,14 +86,13 @@ def refit(s: State, link: int, reluctance: float) -> bool:
     return True
 
 
-@helper
+@inner
 def _reroute(s: State, link: int, wanted: float, attempt: int, to_beat: float) -> bool:
     """New paths on trial. Attempt 1 keeps the wider tunnel, 2 routes two halves, and 3 a larger share first."""
     now, trial = s.now, len(s.owed)
-    if s.kept[link, 0] or s.kept[link, 1]:
-        first = 0 if s.kept[link, 0] or not now.length[link, 1] else 1
-    else:
-        first = 0 if _width(s, link, 0) >= _width(s, link, 1) else 1
+    first = 1 if now.length[link, 1] and s.kept[link, 1] else 0
+    if not s.kept[link, first] and not s.kept[link, 1] and _width(s, link, first) < _width(s, link, 1 - first):
+        first = 1
     second, paired = 1 - first, now.length[link, 1] > 0
     share = 0.0 if attempt == 1 else 0.5 if attempt == 2 else min(0.5 + 0.7 * np.random.random(), 1.0)
     rate = max(s.least[link, first], min(share * wanted, wanted - s.least[link, second]) if paired else wanted)
@@ -111,7 +110,7 @@ def _reroute(s: State, link: int, wanted: float, attempt: int, to_beat: float) -
     return True
 
 
-@helper
+@inner
 def _width(s: State, link: int, k: int) -> float:
     """What trial tunnel k can carry by itself within the present protection."""
     trial, width = len(s.owed), inf
@@ -121,12 +120,12 @@ def _width(s: State, link: int, k: int) -> float:
     return width
 
 
-@helper
+@inner
 def _route(s: State, link: int, k: int, rate: float, other_rate: float, to_beat: float) -> bool:
     now, trial, load = s.now, len(s.owed), s.load
     for crossed in range(len(load)):
         load[crossed] = 0.0
-    if s.first_group[link] < s.first_group[link + 1]:
+    if s.groups.start[link] < s.groups.start[link + 1]:
         for crossed in range(len(load)):
             load[crossed] = beside(s, link, crossed)
     for hop in range(now.length[trial, 1 - k]):
@@ -134,13 +133,17 @@ def _route(s: State, link: int, k: int, rate: float, other_rate: float, to_beat:
     for crossed in range(len(load)):
         added = min(max(load[crossed] + rate - now.protection[crossed], 0.0), rate)
         closed = s.banned[link, crossed] | (load[crossed] + rate > s.limit[crossed] + TINY)
-        s.weight[crossed] = inf if closed else s.bid[crossed] * added + s.hop_price
-    below = to_beat + s.hop_price * s.graph.hops
-    now.length[trial, k] = find_path(s.graph, s.graph.a[link], s.graph.b[link], s.weight, below, now.path[trial, k])
-    return bool(now.length[trial, k])
+        s.weight[0, crossed] = inf if closed else s.bid[crossed] * added + s.hop_price
+    source, target = np.int64(s.graph.head[2 * link + 1]), np.int64(s.graph.head[2 * link])
+    path = now.path[trial, k]
+    length, _ = cheapest(s.graph, s.weight, source, target, s.hops, to_beat + s.hop_price * s.hops, path)
+    for hop in range(length):
+        path[hop] >>= 1  # from arcs to links
+    now.length[trial, k] = length
+    return length > 0
 
 
-@helper
+@inner
 def _size(s: State, link: int, wanted: float, reluctance: float) -> float:
     """Set the trial rates, growing whichever is cheapest at the margin, and return the cost of the added protection."""
     now, trial, load, cost = s.now, len(s.owed), s.load, 0.0
@@ -183,7 +186,7 @@ def _size(s: State, link: int, wanted: float, reluctance: float) -> float:
     return cost
 
 
-@helper
+@inner
 def trim(s: State, link: int) -> None:
     """Lower the link's protection as far as rates can adapt, with every path and all other protection as they are."""
     now = s.now
@@ -207,7 +210,7 @@ def trim(s: State, link: int) -> None:
     now.protection[link] = min(max(reached, s.owed[link] - now.rate[link, 0] - now.rate[link, 1]), previous)
 
 
-@helper
+@inner
 def _free(s: State, link: int, k: int, shared: bool) -> float:
     """The least unused protection along tunnel k; the links that it shares with its twin count only if `shared`."""
     free = inf if s.now.length[link, k] else 0.0
@@ -220,22 +223,22 @@ def _free(s: State, link: int, k: int, shared: bool) -> float:
     return free
 
 
-@helper
+@inner
 def _growth(s: State, link: int, apply: bool) -> float:
     """How much more the link's tunnels can carry. With `apply` they grow, as far as its working capacity needs."""
     rate = s.now.rate
     wanted = s.owed[link] - (s.now.protection[link] if apply else s.floor[link]) - rate[link, 0] - rate[link, 1]
-    first, before = max(min(_free(s, link, 0, True), wanted), 0.0), rate[link, 0]
-    rate[link, 0] += first
-    second = max(min(_free(s, link, 1, True), wanted - first), 0.0)
-    if apply:
-        rate[link, 1] += second
-    else:
-        rate[link, 0] = before
-    return float(first + second)
+    before, grown = (rate[link, 0], rate[link, 1]), 0.0
+    for k in range(2):
+        step = max(min(_free(s, link, k, True), wanted - grown), 0.0)
+        rate[link, k] += step
+        grown += step
+    if not apply:
+        rate[link, 0], rate[link, 1] = before
+    return grown
 
 
-@helper
+@inner
 def _relieve(s: State, user: int, link: int, amount: float, apply: bool) -> float:
     """How much of `amount` the user's tunnels can take off `link`, by shedding surplus or passing it to the twin."""
     rate, bits = s.now.rate, s.crossing[link, user]

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Bools, Floats, Graph, Path, make_graph, nodes_on, shortest
+from sparewire.planner.arcs import Arcs
+from sparewire.planner.bypass.graph import Bools, Floats, Graph, Path, nodes_on, shortest
 from sparewire.planner.options import Options
 from sparewire.planner.plan import PlannedDemand, Route
 from sparewire.planner.scenarios import scenarios_of_kind
@@ -111,14 +112,14 @@ def pose(
     links = network.links
     node_number = {node.name: number for number, node in enumerate(network.nodes)}
     link_number = {link.id: number for number, link in enumerate(links)}
-    a = np.array([node_number[link.a] for link in links], np.int32)
-    b = np.array([node_number[link.b] for link in links], np.int32)
+    a = np.array([node_number[link.a] for link in links], np.int64)
+    b = np.array([node_number[link.b] for link in links], np.int64)
     capacity = np.array([link.capacity for link in links], float)
     risks = scenarios_of_kind(network, "srlgs") if "srlgs" in options.protect else []
     problem = Problem(
         network=network,
         options=options,
-        graph=make_graph(len(node_number), a, b, options.max_hops),
+        graph=Graph(Arcs(network).graph, a, b, min(options.max_hops or len(node_number), len(node_number))),
         node_number=node_number,
         link_number=link_number,
         capacity=capacity,

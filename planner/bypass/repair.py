@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparewire.planner.bypass.admission import LspKey, admit
-from sparewire.planner.bypass.anneal import anneal, mend, trim_all
+from sparewire.planner.bypass.anneal import anneal
 from sparewire.planner.bypass.assemble import Traffic, assemble
 from sparewire.planner.bypass.bounds import excuses, node_bound, with_bound
 from sparewire.planner.bypass.graph import Floats, Path, even_pair
@@ -26,7 +26,7 @@ def repaired_plan(plan: Plan, network: Network, traffic: Traffic) -> Plan:
     start = installed.split()
     raised, seats = admit(problem, start, traffic.demands, installed.seats())
     if plan.options.failures == 1:
-        split, lower = _mended(problem, start, raised), _trimmed
+        split, lower = _mended(problem, start, raised, _POLISH_MOVES), _trimmed
     else:
         split, lower = resize(problem, raised), resize
     repaired = assemble(problem, split, seats, traffic, dict(installed.turns()), lower)
@@ -95,7 +95,7 @@ def _over_present_protection(problem: Problem, link: int, protection: Floats) ->
     return tuple(Tunnel(path, half) for path in paths)
 
 
-def _mended(problem: Problem, start: Split, raised: Split) -> Split:
+def _mended(problem: Problem, start: Split, raised: Split, moves: int) -> Split:
     """The admitted tunnels at rates and protection as near to those of `start` as they can be."""
     tunnels = []
     for given, admitted in zip(start.tunnels, raised.tunnels, strict=True):
@@ -108,19 +108,13 @@ def _mended(problem: Problem, start: Split, raised: Split) -> Split:
         )
     state = to_state(problem, replace(raised, protection=start.protection, tunnels=tuple(tunnels)))
     np.clip(state.now.protection, state.floor, state.ceiling, out=state.now.protection)
-    if not mend(state):
-        return resize(problem, raised)  # the two phases: raise every link to what traffic leaves, then lower
-    trim_all(state)
     free = np.flatnonzero(~state.kept.all(axis=1))
-    if not len(free):
-        return to_split(state, state.now, raised)
-    focus = np.union1d(free, np.flatnonzero(state.crossing[:, free].any(axis=1))).astype(np.int32)
-    heat = 0.005 * float(np.mean(problem.price * problem.capacity)) or 1.0
-    anneal(state, focus, _POLISH_MOVES, heat, heat, 0.0, problem.options.seed % 2**32)
+    focus = np.union1d(free, np.flatnonzero(state.crossing[:, free].any(axis=1)))
+    heat = 500 * problem.hop_price
+    if anneal(state, focus, moves if len(free) else 0, heat, heat, 0.0, problem.options.seed % 2**32) == np.inf:
+        return resize(problem, raised)  # the two phases: raise every link to what traffic leaves, then lower
     return to_split(state, state.best, raised)
 
 
 def _trimmed(problem: Problem, split: Split) -> Split:
-    state = to_state(problem, split)
-    trim_all(state)
-    return to_split(state, state.now, split)
+    return _mended(problem, split, split, 0)

@@ -18,7 +18,7 @@ def price_of(problem: Problem, split: Split) -> float:
 
 def improve(problem: Problem, split: Split, bound: float, watch: Watch) -> Split:
     state = to_state(problem, split)
-    focus = np.flatnonzero(~problem.bare).astype(np.int32)
+    focus = np.flatnonzero(~problem.bare)
     if not len(focus):
         return split
     scale = price_of(problem, split) / len(problem.node_number) or 1.0

@@ -1,13 +1,13 @@
 """A split for single failures as the arrays that the compiled moves work on."""
 
 from dataclasses import replace
-from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparewire.planner.bypass.graph import Bools, Floats, Graph, Ints
+from sparewire.planner import arcs
+from sparewire.planner.bypass.graph import Bools, Floats, Ints
 from sparewire.planner.bypass.problem import Problem, Split, Tunnel, Tunnels
 
 
@@ -17,11 +17,12 @@ class Layout(NamedTuple):
     protection: Floats
     rate: Floats  # [link, tunnel]
     length: Ints  # [link, tunnel]; 0 where there is no such tunnel
-    path: Ints  # [link, tunnel, hop]
+    path: arcs.Ints  # [link, tunnel, hop]
 
 
 class State(NamedTuple):
-    graph: Graph
+    graph: arcs.Graph
+    hops: int
     # The problem.
     price: Floats
     hop_price: float
@@ -31,10 +32,8 @@ class State(NamedTuple):
     least: Floats  # [link, tunnel]
     kept: Bools  # [link, tunnel]: its path may not change
     banned: Bools
-    first_group: Ints  # link e is in the SRLGs groups[first_group[e]:first_group[e + 1]]
-    groups: Ints
-    first_member: Ints  # and so for each SRLG's links
-    members: Ints
+    groups: arcs.Lists  # the SRLGs of each link
+    members: arcs.Lists  # the links of each SRLG
     # The solution.
     now: Layout
     crossing: NDArray[np.uint8]  # [link, other]: bit k is set if the other's tunnel k crosses the link
@@ -45,7 +44,7 @@ class State(NamedTuple):
     limit: Floats  # the ceilings, less what the current move forbids
     bid: Floats  # the prices, as the current move perturbs them
     load: Floats
-    weight: Floats
+    weight: Floats  # [1, link]
     order: Ints
     victims: Ints
 
@@ -57,8 +56,8 @@ def to_state(problem: Problem, split: Split) -> State:
         Layout(
             split.protection.copy(),
             np.zeros((count + 2, 2)),
-            np.zeros((count + 2, 2), np.int32),
-            np.zeros((count + 2, 2, len(problem.graph.first)), np.int32),
+            np.zeros((count + 2, 2), np.int64),
+            np.zeros((count + 2, 2, len(problem.node_number)), np.int32),
         )
         for _ in range(3)
     )
@@ -74,11 +73,9 @@ def to_state(problem: Problem, split: Split) -> State:
             crossing[now.path[link, place, : len(tunnel.links)], link] |= 1 << place
     short = np.isin(np.arange(count), list(split.short))
     number = {id(members): index for index, members in enumerate(problem.groups.values())}
-    graph = problem.graph
     return State(
-        graph._replace(
-            distance=graph.distance.copy(), via=graph.via.copy(), keys=graph.keys.copy(), queue=graph.queue.copy()
-        ),
+        arcs.Arcs(problem.network).graph,
+        problem.graph.hops,
         problem.price,
         float(problem.hop_price),
         np.where(short | problem.bare, 0, problem.capacity),
@@ -87,8 +84,8 @@ def to_state(problem: Problem, split: Split) -> State:
         least,
         kept,
         problem.banned,
-        *_ragged([[number[id(members)] for members in own] for own in problem.groups_of]),
-        *_ragged(list(problem.groups.values())),
+        arcs.packed([[number[id(members)] for members in own] for own in problem.groups_of]),
+        arcs.packed(list(problem.groups.values())),
         now=now,
         crossing=crossing,
         before=before,
@@ -97,14 +94,10 @@ def to_state(problem: Problem, split: Split) -> State:
         limit=problem.ceiling.copy(),
         bid=problem.price.copy(),
         load=np.zeros(count),
-        weight=np.zeros(count),
-        order=np.arange(count, dtype=np.int32),
-        victims=np.zeros(count, np.int32),
+        weight=np.zeros((1, count)),
+        order=np.arange(count, dtype=np.int64),
+        victims=np.zeros(count, np.int64),
     )
-
-
-def _ragged(rows: list[list[int]]) -> tuple[Ints, Ints]:
-    return np.fromiter(accumulate(map(len, rows), initial=0), np.int32), np.fromiter(chain(*rows), np.int32)
 
 
 def to_split(state: State, layout: Layout, like: Split) -> Split:

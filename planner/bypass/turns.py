@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Bools, Floats, Path, cheapest, make_graph, nodes_on, shortest
+from sparewire.planner.bypass.graph import Bools, Floats, Path, cheapest, nodes_on, shortest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split
 from sparewire.planner.bypass.sizing import Form, first_rates, resize, variable_values
 from sparewire.planner.plan import BRIDGE, HOP_LIMIT
@@ -42,8 +42,7 @@ def why_closed(problem: Problem, turn: Turn) -> str | None:
     graph, clear = problem.graph, _clear_of(problem, turn[1])
     if shortest(graph, turn[0], turn[2], clear):
         return None
-    unlimited = make_graph(len(problem.node_number), graph.a, graph.b, None)
-    return HOP_LIMIT if shortest(unlimited, turn[0], turn[2], clear) else BRIDGE
+    return HOP_LIMIT if shortest(graph.unlimited(), turn[0], turn[2], clear) else BRIDGE
 
 
 def spokes(problem: Problem) -> list[dict[int, list[int]]]:
