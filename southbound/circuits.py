@@ -1,0 +1,92 @@
+"""A plan in the switches' terms: each direction of each LSP as a list of ports."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from sparewire.planner.plan import Plan, PlannedDemand, Route
+from sparewire.southbound.fabric import Fabric
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Demand
+
+Hop = tuple[int, int, int, int]  # from a dpid's port, to a dpid's port
+Path = tuple[Hop, ...]
+
+
+class Circuit(NamedTuple):
+    """One direction of an LSP. It holds all that its rules depend on, so equal circuits have equal rules."""
+
+    demand: str
+    destinations: tuple[str, ...]
+    dscp: int  # 0 takes all the traffic that no other circuit between the same switches claims
+    working: Path
+    standby: Path = ()  # with it, packets crank back
+    tunnels: tuple[Path, ...] = ()  # one for each hop, empty where a hop has none
+    police: int = 0  # kbit/s at the ingress; 0 is no limit
+
+
+def directions(demand: Demand) -> tuple[tuple[str, str], ...]:
+    return ((demand.source, demand.target), (demand.target, demand.source))[: 1 if demand.one_way else 2]
+
+
+def code_points(demands: Iterable[Demand]) -> dict[tuple[str, str], int]:
+    """The DSCP that selects each demand, by its name and sending node: its place among those with the same ends."""
+    seen: Counter[tuple[str, str]] = Counter()
+    points = {}
+    for demand in demands:
+        for ends in directions(demand):
+            if seen[ends] > 63:
+                raise InputError(
+                    f"demand {demand.name}: switches tell at most 64 demands from {ends[0]} to {ends[1]} apart"
+                )
+            points[demand.name, ends[0]] = seen[ends]
+            seen[ends] += 1
+    return points
+
+
+class Resolver:
+    """Turns one plan's routes into paths of ports."""
+
+    def __init__(self, plan: Plan, fabric: Fabric) -> None:
+        if not plan.installable or any(len(demand.lsps) > 1 for demand in plan.demands):
+            raise InputError("this plan splits LSPs, which switches cannot do, so it cannot be installed")
+        self._plan, self._fabric = plan, fabric
+        self._code_points = code_points(plan.demands)
+        self._hops: dict[tuple[str, str], Hop] = {}
+        for link, ends in fabric.links.items():
+            (a, at_a), (b, at_b) = ends.items()
+            self._hops[link, a], self._hops[link, b] = (*at_a, *at_b), (*at_b, *at_a)
+        self._bypasses = {
+            (link.id, index, route.nodes[0]): self._path(route)
+            for link in (plan.links if plan.scheme != "path" else ())
+            for index, tunnel in enumerate(link.bypasses)
+            for route in (tunnel, tunnel.reversed())
+        }
+        self._node_bypasses = {hops: self._path(route) for hops, route in plan.node_bypass_by_hops.items()}
+
+    def tunnels(self) -> list[Path]:
+        """Every tunnel of the plan in both directions, whether or not an LSP uses it yet."""
+        return [*self._bypasses.values(), *self._node_bypasses.values()]
+
+    def circuits(self, demand: PlannedDemand, police: bool = False) -> Iterator[Circuit]:
+        switches, hops = self._fabric.switches, self._hops
+        for lsp in demand.lsps:
+            standby = None if lsp.tunnels else lsp.standby
+            for step, (head, tail) in zip((1, -1), directions(demand), strict=False):
+                nodes, links = lsp.route.nodes[::step], lsp.route.links[::step]
+                yield Circuit(
+                    demand.name,
+                    switches[tail].destinations,
+                    self._code_points[demand.name, head],
+                    tuple([hops[arc] for arc in zip(links, nodes, strict=False)]),
+                    self._path(standby, step) if standby else (),
+                    tuple(
+                        self._node_bypasses.get(nodes[hop : hop + 3])
+                        or (() if index is None else self._bypasses[links[hop], index, nodes[hop]])
+                        for hop, index in enumerate(lsp.tunnels[::step])
+                    ),
+                    max(1, round(lsp.rate * 1000)) if police and switches[head].meters else 0,
+                )
+
+    def _path(self, route: Route, step: int = 1) -> Path:
+        return tuple([self._hops[arc] for arc in zip(route.links[::step], route.nodes[::step], strict=False)])
