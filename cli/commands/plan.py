@@ -1,0 +1,116 @@
+"""sparewire plan, verify and export."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparewire.cli.groups import with_groups
+from sparewire.cli.network_args import NetworkArgument, ReadArgs
+from sparewire.cli.output import JsonFlag, note, print_json, say
+from sparewire.cli.plan_args import PlanArgs
+from sparewire.cli.plan_output import print_plan, print_verdict
+from sparewire.cli.progress import watching
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.files import write_atomically
+
+if TYPE_CHECKING:
+    from sparewire.planner.plan import Plan
+
+PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN", help="A file from 'sparewire plan -o'.")]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (plan, verify, export):
+        app.command(rich_help_panel="Plan")(command)
+
+
+@with_groups
+def plan(
+    source: NetworkArgument,
+    reading: ReadArgs,
+    planning: PlanArgs,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the plan.")] = None,
+    routes: Annotated[bool, typer.Option("--routes", help="List every demand's routes too.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compute protection capacities, bypass tunnels and backup paths, and verify them."""
+    from sparewire.planner.plan_file import plan_to_json
+    from sparewire.planner.schemes import make_plan
+    from sparewire.planner.verify import verify as verify_plan
+
+    options, network = planning.options(), reading.load(source)
+    if output and not output.absolute().parent.is_dir():
+        raise InputError(f"{output}: cannot write: there is no folder {output.parent}")
+    with watching() as watch:
+        made = make_plan(network, options, watch)
+    text = plan_to_json(made) if output or as_json else ""
+    if output:
+        write_atomically(output, text)
+    if as_json:
+        print(text, end="")
+    else:
+        print_plan(made, routes)
+        print_verdict(verify_plan(made))
+
+
+def verify(
+    path: PlanArgument,
+    rules: Annotated[bool, typer.Option("--rules", help="Also compile the plan and walk its rules.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a plan under every failure that it claims to cover."""
+    from dataclasses import asdict, replace
+
+    from sparewire.planner.verify import verify as verify_plan
+    from sparewire.southbound.compiler import compile_plan
+    from sparewire.southbound.fabric import lay_out
+    from sparewire.southbound.walker import walk_plan
+
+    checked = read_plan(path)
+    verdict, walks = verify_plan(checked), 0
+    if rules and verdict.ok:
+        fabric = lay_out(checked.network)
+        walks, problems = walk_plan(checked, fabric, compile_plan(checked, fabric).rules)
+        verdict = replace(verdict, problems=tuple(problems))
+    if as_json:
+        print_json({"ok": verdict.ok, **asdict(verdict), "walks": walks})
+    else:
+        print_verdict(verdict)
+        if rules and verdict.ok:
+            say(f"Walked {walks:,} packets through the compiled rules: each went as planned")
+    raise typer.Exit(0 if verdict.ok else 1)
+
+
+def export(
+    path: PlanArgument,
+    tables: Annotated[Path | None, typer.Option("--csv", metavar="DIR", help="Write the plan as CSV tables.")] = None,
+    rules: Annotated[Path | None, typer.Option("--rules", metavar="DIR", help="Write rules for ovs-ofctl.")] = None,
+) -> None:
+    """Write a plan as CSV tables, or its rules as text that Open vSwitch loads."""
+    from sparewire.planner.plan_tables import plan_tables
+    from sparewire.planner.verify import verify as verify_plan
+    from sparewire.southbound.ofctl import rule_files
+
+    if not tables and not rules:
+        raise InputError("say what to write: --csv DIR, --rules DIR or both")
+    exported = read_plan(path)
+    if not (verdict := verify_plan(exported)).ok:
+        print_verdict(verdict)
+        raise typer.Exit(1)
+    wanted = [(folder, make(exported)) for folder, make in ((tables, plan_tables), (rules, rule_files)) if folder]
+    for folder, files in wanted:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+        for name, text in files.items():
+            write_atomically(folder / name, text)
+        note(f"Wrote {len(files)} files to {folder}")
+
+
+def read_plan(path: Path) -> "Plan":
+    from sparewire.planner.plan_file import plan_from_json
+    from sparewire.topologies.text import read_text
+
+    return plan_from_json(read_text(path), str(path))
