@@ -1,0 +1,84 @@
+"""What the controller says to a switch and what it hears back, with no framework in sight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from sparewire.southbound.rules import Key, Table
+from sparewire.southbound.update import Change
+
+
+class Channel(Protocol):
+    """One connection to one switch. No call blocks, and the switch acts on the calls in order."""
+
+    def read(self, ticket: int) -> None:
+        """Ask for Sparewire's rules. The answer is `Read` or `Refused`."""
+
+    def apply(self, ticket: int, change: Change) -> None:
+        """Make a change as one bundle. The answer is `Applied` or `Refused`."""
+
+    def send(self, port: int, frame: bytes) -> None:
+        """Send an Ethernet frame out of a port."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class PortState:
+    live: bool  # it has carrier, and its BFD session, if it has one, is up
+    speed: float | None = None  # Mbit/s
+
+
+@dataclass(frozen=True)
+class Message:
+    dpid: int
+
+
+@dataclass(frozen=True)
+class Connected(Message):
+    channel: Channel
+    name: str  # what the switch calls itself
+    ports: Mapping[int, PortState]
+    meters: bool = True
+
+
+@dataclass(frozen=True)
+class Disconnected(Message):
+    channel: Channel
+
+
+@dataclass(frozen=True)
+class PortChanged(Message):
+    port: int
+    state: PortState | None  # None: the port is gone
+
+
+@dataclass(frozen=True)
+class PacketIn(Message):
+    port: int
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class FlowRemoved(Message):
+    key: Key
+
+
+@dataclass(frozen=True)
+class Answer(Message):
+    ticket: int
+
+
+@dataclass(frozen=True)
+class Read(Answer):
+    table: Table
+
+
+@dataclass(frozen=True)
+class Applied(Answer):
+    pass
+
+
+@dataclass(frozen=True)
+class Refused(Answer):
+    error: str

@@ -1,0 +1,166 @@
+"""Link discovery from probes and port status. It reads no clock and sends nothing by itself."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from sparewire.southbound.channel import PortState
+from sparewire.southbound.fabric import Port
+from sparewire.southbound.frames import Probe, probe_frame, read_probe
+from sparewire.southbound.rules import CONTROLLER
+
+MISSED_ROUNDS = 4  # a link that loses this many probes in a row, either way, is down
+
+Ends = tuple[Port, Port]  # the lower first
+Outgoing = tuple[Port, bytes]
+
+
+@dataclass
+class Wire:
+    """A cable between two switches. It stays known while it is down."""
+
+    ends: Ends
+    up: bool = False
+    speed: float | None = None
+    heard: dict[Port, int] = field(default_factory=dict)  # the last round that arrived at each end
+    since: int = 0  # the round from which silence counts
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether probes have crossed both ways. A stored wire is taken to be up until then."""
+        return len(self.heard) == 2
+
+
+class Discovery:
+    """Time is counted in rounds of probes, and each round also sends every switch a probe to hand straight back.
+
+    A link misses a round only if both its switches have returned theirs. So a slow controller, a slow switch or a lost
+    control connection never looks like a dead link.
+    """
+
+    def __init__(self, key: bytes, on_change: Callable[[Wire, str], None], known: Iterable[Wire] = ()) -> None:
+        self.ports: dict[int, dict[int, PortState]] = {}  # of connected switches
+        self.wires = {wire.ends: wire for wire in known}
+        self.wire_at = {end: wire for wire in self.wires.values() for end in wire.ends}
+        self.host_ports: set[Port] = set()  # a probe that a host relays must not make a link
+        self.round = 0
+        self._key, self._on_change = key, on_change
+        self._serial = 0
+        self._returned: dict[int, int] = {}  # the last round that each switch handed back
+        self._fresh_from: dict[Port, int] = {}  # probes up to this serial were sent before the port last changed
+        self._one_way: dict[Port, tuple[Port, int]] = {}  # where a probe came from, until one goes the other way
+
+    def switch_connected(self, dpid: int, ports: Mapping[int, PortState]) -> None:
+        self.ports[dpid] = dict(ports)
+        self._returned[dpid] = self.round
+        for end, wire in self.wire_at.items():
+            if end.dpid == dpid:
+                # Anything may have happened while it was away.
+                self._fresh_from[end] = self._serial
+                wire.heard.clear()
+                wire.since = self.round
+                if not self.is_live(end):
+                    self._set(wire, False, "port down")
+
+    def switch_disconnected(self, dpid: int) -> None:
+        self.ports.pop(dpid, None)
+        self._returned.pop(dpid, None)
+
+    def port_changed(self, port: Port, state: PortState | None) -> list[Outgoing]:
+        was_live = self.is_live(port)
+        if state is None:
+            self.ports[port.dpid].pop(port.number, None)
+        else:
+            self.ports[port.dpid][port.number] = state
+        if self.is_live(port) == was_live:
+            return []
+        self._fresh_from[port] = self._serial
+        self._one_way.pop(port, None)
+        self.host_ports.discard(port)
+        if not was_live:
+            return [self._probe(port)]
+        if wire := self.wire_at.get(port):
+            self._set(wire, False, "port down")
+        return []
+
+    def is_live(self, port: Port) -> bool:
+        state = self.ports.get(port.dpid, {}).get(port.number)
+        return state is not None and state.live
+
+    def silent_rounds(self, dpid: int) -> int:
+        return self.round - self._returned[dpid]
+
+    def next_round(self) -> Iterator[Outgoing]:
+        self.round += 1
+        for dpid in self.ports:
+            yield from self.probes_from(dpid)
+            yield self._probe(Port(dpid, CONTROLLER))
+
+    def probes_from(self, dpid: int) -> list[Outgoing]:
+        return [self._probe(Port(dpid, number)) for number, state in self.ports[dpid].items() if state.live]
+
+    def probe_arrived(self, port: Port, frame: bytes) -> list[Outgoing] | None:
+        """Take a probe, and return those to send in answer; None if it is forged, stale or out of place."""
+        probe = read_probe(self._key, frame)
+        if probe is None:
+            return None
+        origin = probe.origin
+        if origin == port and port.number == CONTROLLER:
+            self._returned[port.dpid] = max(self._returned[port.dpid], probe.round)
+            self._judge_silence(port.dpid)
+            return []
+        ends: Ends = (origin, port) if origin < port else (port, origin)
+        for end in ends:
+            if not self.is_live(end) or end in self.host_ports or probe.serial <= self._fresh_from.get(end, 0):
+                return None
+        if origin.dpid == port.dpid or probe.round < min(self._returned[end.dpid] for end in ends) - MISSED_ROUNDS:
+            return None
+        wire = self.wires.get(ends)
+        if wire is not None and wire.up and wire.confirmed:
+            wire.heard[port] = max(wire.heard[port], probe.round)
+            return []
+        back, back_round = self._one_way.get(origin, (None, 0))
+        if back != port or back_round < probe.round - 1:
+            answered = self._one_way.get(port) == (origin, probe.round)
+            self._one_way[port] = origin, probe.round
+            return [] if answered else [self._probe(port)]
+        del self._one_way[origin]
+        wire = wire or self._add(ends)
+        wire.heard = {port: probe.round, origin: back_round}
+        speeds = [self.ports[end.dpid][end.number].speed for end in ends]
+        wire.speed = min(filter(None, speeds), default=None)
+        self._set(wire, True, "probes cross it")
+        return []
+
+    def forget(self, wire: Wire) -> None:
+        self._set(wire, False, "rewired")
+        del self.wires[wire.ends]
+        for end in wire.ends:
+            del self.wire_at[end]
+
+    def _add(self, ends: Ends) -> Wire:
+        for end in ends:
+            if end in self.wire_at:
+                self.forget(self.wire_at[end])
+        wire = self.wires[ends] = self.wire_at[ends[0]] = self.wire_at[ends[1]] = Wire(ends)
+        return wire
+
+    def _judge_silence(self, dpid: int) -> None:
+        for number in self.ports[dpid]:
+            wire = self.wire_at.get(Port(dpid, number))
+            if wire is not None and wire.up and all(end.dpid in self._returned for end in wire.ends):
+                last = min(wire.heard.get(end, wire.since) for end in wire.ends)
+                if min(self._returned[end.dpid] for end in wire.ends) - last >= MISSED_ROUNDS:
+                    self._set(wire, False, "probes are lost")
+
+    def _set(self, wire: Wire, up: bool, why: str) -> None:
+        if not up:
+            wire.heard.clear()
+            for end in wire.ends:
+                self._one_way.pop(end, None)
+        if wire.up != up:
+            wire.up = up
+            self._on_change(wire, why)
+
+    def _probe(self, port: Port) -> Outgoing:
+        self._serial += 1
+        return port, probe_frame(self._key, Probe(port, self.round, self._serial))
