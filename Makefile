@@ -26,3 +26,9 @@ lint: install $(LINKED)
 
 test: install lint
 	$(BIN)/pytest
+
+.PHONY: proto
+proto:
+	$(BIN)/python -m grpc_tools.protoc -Isparewire/proto=proto --plugin=protoc-gen-mypy=$(BIN)/protoc-gen-mypy \
+	  --plugin=protoc-gen-mypy_grpc=$(BIN)/protoc-gen-mypy_grpc --python_out=$(LINKED) --grpc_python_out=$(LINKED) \
+	  --mypy_out=$(LINKED) --mypy_grpc_out=$(LINKED) sparewire/proto/api_v1.proto

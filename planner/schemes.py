@@ -37,6 +37,11 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
     return finish(_scheme(plan.options).replan(plan, network, revert=revert))
 
 
+def warm_up(options: Options) -> None:
+    """Compile the scheme's hot loops, or load them from the cache, so that the first real event does not wait."""
+    getattr(_scheme(options), "warm_up", lambda: None)()
+
+
 def settle(network: Network, options: Options) -> Options:
     """Check the options against the network, and fill in the scheme."""
     if unknown := [kind for kind in options.protect if kind not in PROTECTABLE]:

@@ -1,0 +1,220 @@
+"""A verb for each call of a running controller's API."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sparewire.cli.api_args import ApiArgs
+from sparewire.cli.groups import with_groups
+from sparewire.cli.output import JsonFlag, number, print_json, print_table, say
+from sparewire.cli.plan_output import print_plan
+from sparewire.topologies.files import write_atomically
+
+_READ, _EDIT = 30, 120  # seconds to wait for an answer
+Target = Annotated[str, typer.Argument(help="A link or a switch.")]
+
+
+def register(app: typer.Typer) -> None:
+    verbs = status, topology, get_plan, add_demand, remove_demand, drain, undrain, what_if, reoptimize, events
+    for verb in verbs:
+        app.command(rich_help_panel="Ask a running controller")(with_groups(verb))
+    app.command("reoptimise", hidden=True)(with_groups(reoptimize))
+
+
+def status(
+    server: ApiArgs,
+    demands: Annotated[bool, typer.Option("--demands", help="List every demand.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Count what is connected, installed and protected."""
+    with server.connect() as api:
+        reply = api.GetStatus(_pb().GetStatusRequest(demands=demands or not as_json), timeout=_READ)
+    if as_json:
+        return print_json({key: value for key, value in _plain(reply).items() if demands or key != "demands"})
+    sync = "in sync" if reply.in_sync else "NOT in sync"
+    say(f"{reply.switches} switches, {reply.links} links, {reply.hosts} hosts: {sync}")
+    say(f"{reply.lsps} LSPs up, {reply.unprotected} demands without full protection")
+    say(f"Scheme {reply.scheme}: working {number(reply.working)} Mbit/s, protection {number(reply.protection)} Mbit/s")
+    if rows := [demand for demand in reply.demands if demands or demand.state != "protected"]:
+        say()
+        print_table(
+            ["Demand", "State", "Why", "Route", "DSCP"],
+            ([x.name, x.state, x.reason, " > ".join(x.route), x.dscp or None] for x in rows),
+        )
+    return None
+
+
+def topology(server: ApiArgs, as_json: JsonFlag = False) -> None:
+    """List the switches, links and hosts that have been found."""
+    with server.connect() as api:
+        reply = api.GetTopology(_pb().GetTopologyRequest(), timeout=_READ)
+    if as_json:
+        return print_json(_plain(reply))
+
+    def state(switch: Any) -> str:
+        word = "in sync" if switch.in_sync else "updating" if switch.connected else "disconnected"
+        return f"{word}, drained" if switch.drained else word
+
+    print_table(
+        ["Switch", "Dpid", "State", "Rules"], ([x.name, f"{x.dpid:#x}", state(x), x.rules] for x in reply.switches)
+    )
+    say()
+    print_table(
+        ["Link", "Ports", "State", "Capacity", "Working", "Protection"],
+        (
+            [x.id, f"{x.a}:{x.a_port} {x.b}:{x.b_port}", x.state, x.capacity or None, x.working, x.protection]
+            for x in reply.links
+        ),
+    )
+    say()
+    print_table(["Host", "MAC", "At"], ([x.address, x.mac, f"{x.switch}:{x.port}"] for x in reply.hosts))
+    return None
+
+
+def get_plan(
+    server: ApiArgs,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the plan.")] = None,
+    routes: Annotated[bool, typer.Option("--routes", help="List every demand's routes too.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fetch the plan in force."""
+    from sparewire.planner.plan_file import plan_from_json
+
+    with server.connect() as api:
+        text = api.GetPlan(_pb().GetPlanRequest(), timeout=_READ).json
+    if output:
+        write_atomically(output, text)
+    if as_json:
+        print(text, end="")
+    else:
+        print_plan(plan_from_json(text), routes)
+
+
+def add_demand(
+    name: str,
+    source: Annotated[str, typer.Argument(metavar="FROM")],
+    target: Annotated[str, typer.Argument(metavar="TO")],
+    rate: Annotated[str, typer.Argument(help="As 200M or 1.5G.")],
+    server: ApiArgs,
+    path: Annotated[str, typer.Option(metavar="A,B,C", help="Pin the working route.")] = "",
+    one_way: Annotated[bool, typer.Option("--one-way", help="Carry nothing back.")] = False,
+    priority: Annotated[int, typer.Option(min=-(2**31), max=2**31 - 1, help="Under shortage the higher wins.")] = 0,
+    protected: Annotated[float, typer.Option(min=0, max=1, help="The fraction to protect; 0 for none.")] = 1,
+    as_json: JsonFlag = False,
+) -> None:
+    """Carry and protect a new demand, or say what keeps it out."""
+    from sparewire.topologies.rates import parse_rate
+
+    nodes = [node.strip() for node in path.split(",")] if path else []
+    demand = _pb().Demand(name=name, source=source, target=target, rate=parse_rate(rate), path=nodes)
+    demand.one_way, demand.priority, demand.protected = one_way, priority, protected
+    with server.connect() as api:
+        _print_edit(api.AddDemand(_pb().AddDemandRequest(demand=demand), timeout=_EDIT), as_json)
+
+
+def remove_demand(name: str, server: ApiArgs, as_json: JsonFlag = False) -> None:
+    """Stop carrying a demand."""
+    with server.connect() as api:
+        reply = api.RemoveDemand(_pb().RemoveDemandRequest(name=name), timeout=_EDIT)
+    _print_edit(reply, as_json, f"No demand is called {name}")
+
+
+def drain(
+    target: Target,
+    server: ApiArgs,
+    force: Annotated[bool, typer.Option("--force", help="Even if some traffic has no other route.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Move traffic, backups and tunnels off a link or switch, for maintenance."""
+    with server.connect() as api:
+        _print_edit(api.Drain(_pb().DrainRequest(target=target, force=force), timeout=_EDIT), as_json)
+
+
+def undrain(target: Target, server: ApiArgs, as_json: JsonFlag = False) -> None:
+    """Put a link or switch back in service."""
+    with server.connect() as api:
+        _print_edit(api.Undrain(_pb().UndrainRequest(target=target), timeout=_EDIT), as_json)
+
+
+def what_if(
+    failure: Annotated[str, typer.Argument(help="A link, node or SRLG, or several joined by +.")],
+    server: ApiArgs,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show what a failure would do. Nothing changes."""
+    with server.connect() as api:
+        reply = api.WhatIf(_pb().WhatIfRequest(failure=failure), timeout=_READ)
+    if as_json:
+        return print_json(_plain(reply))
+    print_table(["Demand", "At once", "Over"], ([x.demand, x.outcome, ", ".join(x.at_once)] for x in reply.fates))
+    say()
+    print_table(
+        ["Link", "Capacity", "Load now", "At once", "On backups"],
+        (
+            [x.link, x.capacity or None, x.before, x.at_once, x.after]
+            for x in reply.loads
+            if not x.before == x.at_once == x.after
+        ),
+    )
+    say()
+    lost = sum(fate.outcome == "lost" for fate in reply.fates)
+    say(f"{reply.scenario} hits {len(reply.fates)} demands, and {lost} are lost")
+    return None
+
+
+def reoptimize(
+    server: ApiArgs,
+    min_gain: Annotated[float | None, typer.Option(min=0, max=1, help="Apply it if it saves this fraction.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Search for a cheaper plan, and move to it without loss if it saves enough."""
+    with server.connect() as api:
+        reply = api.Reoptimize(_pb().ReoptimizeRequest(min_gain=min_gain))
+    if as_json:
+        return print_json(_plain(reply))
+    verdict = "Applied" if reply.applied else "Not applied"
+    return say(f"{verdict}: the search reserves {number(reply.after)}, against {number(reply.before)} before")
+
+
+def events(
+    server: ApiArgs,
+    follow: Annotated[bool, typer.Option("-f", "--follow", help="Keep printing events as they come.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
+) -> None:
+    """List recent events."""
+    import json
+
+    with server.connect() as api:
+        for event in api.WatchEvents(_pb().WatchEventsRequest(follow=follow), timeout=None if follow else _READ):
+            when = datetime.fromtimestamp(event.time).isoformat(" ", "milliseconds")
+            say(json.dumps(_plain(event)) if as_json else f"{when}  {event.text}")
+
+
+def _print_edit(reply: Any, as_json: bool, unchanged: str = "Nothing to change") -> None:
+    if as_json:
+        return print_json(_plain(reply))
+    pending = "" if reply.installed else "; the switches have NOT all confirmed it yet: see 'sparewire status'"
+    say(("Done" if reply.changed else unchanged) + pending)
+    if reply.exposed:
+        say(f"These demands lost protection: {', '.join(reply.exposed)}")
+    return None
+
+
+def _plain(message: Any) -> Any:
+    """A message as JSON's types. Protobuf's own mapping would leave out zeros, and write 64-bit numbers as text."""
+    if hasattr(message, "DESCRIPTOR"):
+        return {
+            field.name: None
+            if field.has_presence and not message.HasField(field.name)
+            else _plain(getattr(message, field.name))
+            for field in message.DESCRIPTOR.fields
+        }
+    return message if isinstance(message, str | int | float) else [_plain(item) for item in message]
+
+
+def _pb() -> Any:
+    from sparewire.proto import api_v1_pb2
+
+    return api_v1_pb2

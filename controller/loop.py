@@ -1,0 +1,208 @@
+"""The one loop that owns the controller's state.
+
+It is level-triggered: messages only update what is known, and `step` does whatever that calls for. Start-up, a
+reconnect, a restart and a change of topology all take the same way. It reads no clock and starts no thread, so the
+same code runs against simulated switches.
+"""
+
+from collections.abc import Iterable
+
+from sparewire.controller.journal import Journal
+from sparewire.controller.planning import Target
+from sparewire.controller.replanner import Replanner, Workers
+from sparewire.controller.settings import Settings
+from sparewire.controller.state import Archive
+from sparewire.controller.store import Store
+from sparewire.controller.topology import Topology
+from sparewire.southbound.channel import (
+    Answer,
+    Applied,
+    Connected,
+    Disconnected,
+    FlowRemoved,
+    Message,
+    PacketIn,
+    PortChanged,
+    Read,
+)
+from sparewire.southbound.discovery import Outgoing
+from sparewire.southbound.edge import edge_rules, hosts_in
+from sparewire.southbound.installer import Installer
+from sparewire.southbound.rules import LABEL, Flow
+from sparewire.southbound.update import Stage
+
+_REFUSALS = 3  # in a row, before traffic is routed round a switch
+_SETTLE_ROUNDS = 6  # of probes that find nothing new, before the first plan
+
+
+class Controller:
+    def __init__(
+        self, settings: Settings, store: Store, workers: Workers, now: float, journal: Journal | None = None
+    ) -> None:
+        archive = Archive(store)
+        state = archive.load()
+        self.settings, self.journal = settings, journal or Journal()
+        self.topology = Topology(settings, self.journal, state.seen, now)
+        self.replanner = Replanner(settings, self.journal, self.topology, archive, state, workers)
+        self.installer = Installer(
+            self._report, drain=settings.drain_time, audit=settings.audit_interval, timeout=settings.timeout
+        )
+        self._started = self._next_round = now
+        self._planning = state.plan is not None
+        self._inherited = False  # the switches carry LSPs that this controller has no record of
+        self._aimed: object = None
+        self._settled_version = self.topology.version
+        self._upset_at: float | None = None  # the first change that the switches have not caught up with
+        self._clean = False
+
+    @property
+    def admitted(self) -> bool:
+        """Whether traffic is on a plan for the network as it is now."""
+        target = self.replanner.target
+        aimed = target is not None and self.installer.want is target.compiled.rules
+        return aimed and self.replanner.current and self.installer.admitted
+
+    @property
+    def in_sync(self) -> bool:
+        """Whether, besides, every connected switch has confirmed that it holds that plan's rules and no others."""
+        connected = self.topology.discovery.ports
+        return (
+            self.admitted and bool(connected) and self.topology.certain and all(map(self.installer.in_sync, connected))
+        )
+
+    @property
+    def settled(self) -> bool:
+        """Whether, besides, nothing is about to change."""
+        return self.in_sync and self.replanner.idle and not self.topology.waiting
+
+    def handle(self, message: Message, now: float) -> None:
+        topology, installer, dpid = self.topology, self.installer, message.dpid
+        topology.now = now
+        channel = installer.devices[dpid].channel if dpid in installer.devices else None
+        if isinstance(message, Connected):
+            if channel is not None:
+                channel.close()
+            installer.connected(dpid, message.channel)
+            topology.connected(message)
+            self._send(topology.discovery.probes_from(dpid))
+        elif channel is None:
+            return
+        elif isinstance(message, Disconnected):
+            if message.channel is channel:
+                installer.disconnected(dpid)
+                topology.disconnected(dpid)
+        elif isinstance(message, PortChanged):
+            self._send(topology.port_changed(message))
+        elif isinstance(message, PacketIn):
+            self._send(topology.packet_in(message))
+        elif isinstance(message, FlowRemoved):
+            installer.flow_removed(dpid, message.key)
+        elif isinstance(message, Answer):
+            installer.answered(message, now)
+            if not self._planning:
+                self._explore(message)
+
+    def step(self, now: float) -> float:
+        """Do what is due, and return the time at which to be called again if no message comes."""
+        topology = self.topology
+        topology.now = now
+        if now >= self._next_round:
+            self._probe(now)
+        wake = topology.run_timers()
+        if topology.version != self._settled_version and self._upset_at is None:
+            self._upset_at = topology.changed_at
+        self._planning = self._planning or self._discovered(now)
+        if self._planning:
+            self.replanner.step(now)
+        self._aim(self.replanner.target)
+        wake = min(wake, self.installer.step(now), self._next_round)
+        self._follow_up(now)
+        return wake
+
+    def _probe(self, now: float) -> None:
+        discovery, interval = self.topology.discovery, self.settings.probe_interval
+        self._next_round = now + interval
+        self._send(discovery.next_round())
+        for dpid in discovery.ports:
+            device = self.installer.devices[dpid]
+            if (
+                device.channel
+                and not device.request
+                and discovery.silent_rounds(dpid) * interval > self.settings.timeout
+            ):
+                device.channel.close()  # TCP alone would take many minutes to notice
+
+    def _explore(self, answer: Answer) -> None:
+        """Before the first plan: take over the hosts in a switch's rules, and probe as soon as probes can return."""
+        if isinstance(answer, Read):
+            self._inherited |= any(isinstance(rule, Flow) and rule.table == LABEL for rule in answer.table.values())
+            for host in hosts_in(answer.dpid, answer.table):
+                self.topology.learn(host)
+        elif isinstance(answer, Applied):
+            self._send(self.topology.discovery.probes_from(answer.dpid))
+
+    def _discovered(self, now: float) -> bool:
+        """Whether enough is known for a first plan, which will remove the rules that it does not need."""
+        settings, devices = self.settings, self.installer.devices.values()
+        if not devices or any(device.channel and device.table is None and not device.refusals for device in devices):
+            return False
+        listed = settings.network.link_by_id.keys()
+        if listed and listed <= self.replanner.world.network.link_by_id.keys():
+            return True
+        quiet = now - self.topology.changed_at >= _SETTLE_ROUNDS * settings.probe_interval
+        overdue = now - self._started >= 3 * settings.grace
+        return overdue or (quiet and (not self._inherited or now - self._started >= settings.grace))
+
+    def _aim(self, target: Target | None) -> None:
+        if target is None:
+            fabric = self.replanner.world.fabric
+            if fabric is not self._aimed:
+                self._aimed = fabric
+                self.installer.aim(edge_rules(fabric), (), Stage.PREPARE)
+            return
+        if target.compiled.rules is not self._aimed:
+            self._aimed = target.compiled.rules
+            ports = target.world.fabric.links
+            self.installer.aim(self._aimed, {end.dpid for link in target.plan.links for end in ports[link.id].values()})
+        # Traffic is not moved onto a plan that counts on a link lost since it was made.
+        usable = self.replanner.world.network.link_by_id
+        sound = self.replanner.current or all(link.id in usable for link in target.plan.links)
+        self.installer.last_stage = Stage.SWEEP if sound else Stage.PREPARE
+
+    def _follow_up(self, now: float) -> None:
+        target = self.replanner.target
+        if target is not None and self.installer.admitted:
+            self.replanner.live = target.compiled.circuits
+        if not self.admitted:
+            self._clean = False
+            return
+        self._send(self.topology.hosts.answers())
+        self._settled_version = self.topology.version
+        if self._upset_at is not None:
+            seconds, self._upset_at = now - self._upset_at, None
+            self.journal.record("installed", "", f"the switches confirmed it after {seconds * 1000:.0f} ms", seconds)
+        if not self._clean and self.in_sync:
+            self._clean = True
+            self.replanner.switches_clean()
+
+    def _report(self, kind: str, dpid: int, count: int, text: str) -> None:
+        if kind == "applied":
+            self.journal.count("rule-changes", count)
+            return
+        name = self.topology.name(dpid)
+        if kind == "drift":
+            self.journal.count("audit-repairs", count)
+        texts = {
+            "refused": f"switch {name} refused a request: {text}",
+            "timeout": f"switch {name} did not answer in time; reading its rules again",
+            "drift": f"{count} rules of switch {name} were changed from outside; repairing them",
+        }
+        self.journal.record(kind, name, texts[kind])
+        if kind == "refused" and count >= _REFUSALS:
+            self.topology.shun(dpid)
+
+    def _send(self, frames: Iterable[Outgoing]) -> None:
+        for port, frame in frames:
+            device = self.installer.devices.get(port.dpid)
+            if device is not None and device.channel is not None:
+                device.channel.send(port.number, frame)

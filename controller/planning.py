@@ -1,0 +1,132 @@
+"""From a world to a plan and its rules, and the rules of admission. Pure; it runs beside the loop."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sparewire.controller.intent import Refusal
+from sparewire.controller.world import World
+from sparewire.planner import routing
+from sparewire.planner.options import Options
+from sparewire.planner.plan import NOT_REQUESTED, Plan
+from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
+from sparewire.southbound.circuits import Circuit, directions
+from sparewire.southbound.compiler import Compiled, compile_plan
+from sparewire.topologies.model import Demand, Network
+
+log = logging.getLogger(__name__)
+
+Optimum = tuple[Network, Plan]  # a network, and the plan that a full search found for it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """What the switches should hold."""
+
+    world: World
+    plan: Plan
+    compiled: Compiled
+    parked: tuple[Circuit, ...]
+
+
+def first_plan(network: Network, options: Options) -> Plan:
+    """Protection now; the search for the cheapest plan follows in the background."""
+    return replace(make_plan(network, replace(options, effort=0)), options=options)
+
+
+def repaired_plan(
+    network: Network, options: Options, plan: Plan | None, planned_for: Network | None, optima: Sequence[Optimum]
+) -> Plan:
+    if plan is None or plan.options != options:
+        return first_plan(network, options)
+    if network == planned_for:
+        return plan
+    for known, optimum in optima:
+        if known == network:
+            return optimum  # the network is as it once was, so repairs leave no lasting cost
+    try:
+        return replan(plan, network, revert=any(link.id not in plan.link_by_id for link in network.links))
+    except UnsoundPlan:
+        log.exception("the incremental plan failed verification; planning afresh")
+        return first_plan(network, options)
+
+
+def make_target(
+    world: World, plan: Plan, previous: Compiled, live: Mapping[str, tuple[Circuit, ...]], police: bool
+) -> Target:
+    """A demand with no route keeps the circuits that it is on, given in `live`.
+
+    Its switch may only be out of touch, or drained, and still forwarding; or the link may come back while the
+    controller is away. Removing the rules could only lose packets.
+    """
+    dpids = {name: switch.dpid for name, switch in world.fabric.switches.items()}
+    parked = tuple(
+        circuit
+        for demand in plan.demands
+        if not demand.lsps
+        for circuit in live.get(demand.name, ())
+        if (circuit.working[0][0], circuit.working[-1][2])
+        in [(dpids.get(a), dpids.get(b)) for a, b in directions(demand)]
+    )
+    compiled = compile_plan(plan, world.fabric, previous, parked=parked, police=police)
+    return Target(world=world, plan=plan, compiled=compiled, parked=parked)
+
+
+def reserved(plan: Plan) -> float:
+    """The cost of the capacity that a plan takes. A bypass plan gives away all that it does not reserve."""
+    working = sum(link.working * link.cost for link in plan.links) if plan.scheme in ("path", "span") else 0
+    return plan.summary.cost + working
+
+
+def is_better(candidate: Plan, current: Plan, min_gain: float) -> bool:
+    """Better cover always wins. With equal cover, the saving must be worth moving traffic for."""
+    if _shortfall(candidate) != _shortfall(current):
+        return _shortfall(candidate) < _shortfall(current)
+    return reserved(candidate) < reserved(current) * (1 - min_gain) - 1e-6
+
+
+def check_admission(before: Plan, after: Plan, demand: Demand) -> None:
+    """Refuse a demand that is not carried and protected, or that harms one of its own priority or above."""
+    reason = _exposed(after).get(demand.name)
+    if reason is not None:
+        raise Refusal(f"demand {demand.name} is refused ({reason}): {routing.bottleneck(before, demand)}")
+    priorities = {other.name: other.priority for other in after.demands}
+    for name in newly_exposed(before, after):
+        if priorities[name] >= demand.priority:
+            raise Refusal(
+                f"demand {demand.name} would cost {name} its protection: {routing.bottleneck(before, demand)}"
+            )
+
+
+def check_drain(before: Plan, after: Plan, world: World) -> None:
+    """Refuse a drain that leaves traffic with no other way, that of a drained switch itself aside."""
+    routed = {demand.name for demand in before.demands if demand.lsps}
+    stranded = [
+        demand.name
+        for demand in after.demands
+        if not demand.lsps
+        and demand.name in routed
+        and world.intent.drained_switches.isdisjoint((demand.source, demand.target))
+    ]
+    if stranded:
+        some = ", ".join(stranded[:5]) + (f" and {len(stranded) - 5} more" if len(stranded) > 5 else "")
+        raise Refusal(f"there is no other route for {some}; force the drain to go ahead anyway")
+
+
+def newly_exposed(before: Plan, after: Plan) -> list[str]:
+    was = _exposed(before)
+    return [name for name in _exposed(after) if name not in was]
+
+
+def _exposed(plan: Plan) -> dict[str, str]:
+    return {x.demand: x.reason for x in plan.unprotected if x.demand and x.reason != NOT_REQUESTED}
+
+
+def _shortfall(plan: Plan) -> tuple[list[tuple[int, int]], int]:
+    """Lower is better: demands without capacity and without protection, from the top priority down; then links."""
+    exposed = _exposed(plan)
+    counts = {priority: [0, 0] for priority in sorted({demand.priority for demand in plan.demands}, reverse=True)}
+    for demand in plan.demands:
+        counts[demand.priority][0] += any(lsp.best_effort for lsp in demand.lsps)
+        counts[demand.priority][1] += demand.name in exposed
+    return [(a, b) for a, b in counts.values()], len({entry.link for entry in plan.unprotected if entry.link})

@@ -1,0 +1,249 @@
+"""Keeps the target in step with the world: repairs first, requests next, and optimisation when all is quiet."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Protocol
+
+from sparewire.controller import planning
+from sparewire.controller.intent import Intent, Refusal
+from sparewire.controller.journal import Journal
+from sparewire.controller.planning import Optimum, Target
+from sparewire.controller.settings import Settings
+from sparewire.controller.state import Archive, State
+from sparewire.controller.store import StoreError
+from sparewire.controller.topology import Topology
+from sparewire.controller.world import World
+from sparewire.planner.options import Watch
+from sparewire.planner.plan import Plan
+from sparewire.planner.schemes import make_plan
+from sparewire.southbound.circuits import Circuit
+from sparewire.southbound.compiler import Compiled, without_spent_numbers
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Network
+
+_RETRY = 5.0  # seconds after a planning job or a write has failed
+
+
+class Workers(Protocol):
+    def submit(self, job: Callable[[], Any], done: Callable[[Future[Any]], None]) -> None:
+        """Run `job` beside the loop, and then `done` in the loop."""
+
+
+@dataclass(frozen=True)
+class Granted:
+    changed: bool
+    exposed: tuple[str, ...] = ()  # demands that lost protection by it
+
+
+@dataclass(frozen=True)
+class Optimised:
+    applied: bool
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Request:
+    """An operator's edit. It is granted only once it is stored."""
+
+    text: str
+    edit: Callable[[World], Intent]
+    check: Callable[[Plan, Plan, World], None] = lambda before, after, world: None  # raises Refusal
+    reply: Future[Granted] = field(default_factory=Future)
+
+
+@dataclass
+class _Search:
+    network: Network
+    abandoned: bool = False
+    result: Plan | None = None
+
+
+class Replanner:
+    def __init__(
+        self, settings: Settings, journal: Journal, topology: Topology, archive: Archive, state: State, workers: Workers
+    ) -> None:
+        self.target: Target | None = None
+        self.intent = state.intent
+        self.live: Mapping[str, tuple[Circuit, ...]] = {}  # the circuits that traffic is on
+        for circuit in state.parked:
+            self.live = {**self.live, circuit.demand: (*self.live.get(circuit.demand, ()), circuit)}
+        self.requests: deque[Request] = deque()
+        self._settings, self._journal, self._topology = settings, journal, topology
+        self._archive, self._stored, self._workers = archive, state, workers
+        self._world: tuple[int, World] | None = None
+        self.busy = self._unsaved = False
+        self._tried: World | None = None
+        self._retry_at = 0.0
+        self._optima: deque[Optimum] = deque(maxlen=4)
+        self._search: _Search | None = None
+        self._searched: Network | None = None  # the last network that a search finished on
+        self._asked: list[tuple[float, Future[Optimised]]] = []  # each with the least gain that it would apply
+
+    @property
+    def world(self) -> World:
+        version = self._topology.version
+        if self._world is None or self._world[0] != version or self._world[1].intent is not self.intent:
+            world = self._topology.world(self.intent)
+            self._world = version, self.target.world if self.target and self.target.world == world else world
+        return self._world[1]
+
+    @property
+    def current(self) -> bool:
+        """Whether the target is for the world as it is now."""
+        return self.target is not None and self.target.world is self.world
+
+    @property
+    def idle(self) -> bool:
+        return self.current and not (self.busy or self.requests or self._search or self._asked or self._first_search)
+
+    @property
+    def _first_search(self) -> bool:
+        return self._searched is None and self._stored.plan is None
+
+    def reoptimise(self, min_gain: float | None) -> Future[Optimised]:
+        self._asked.append((self._settings.min_gain if min_gain is None else min_gain, reply := Future[Optimised]()))
+        return reply
+
+    def switches_clean(self) -> None:
+        """The switches hold the target's rules and no others."""
+        if self.target is not None and not self.busy:
+            self.target = replace(self.target, compiled=without_spent_numbers(self.target.compiled))
+
+    def step(self, now: float) -> None:
+        search = self._search
+        if search is not None and search.network != self.world.network:
+            search.abandoned, self._search, search = True, None, None
+        if self.busy:
+            return
+        if not self.current or (self._unsaved and not self.requests):
+            if now >= self._retry_at or self.world != self._tried:
+                self._start(self.world)
+        elif self.requests:
+            self._start_request(self.requests.popleft())
+        elif search is not None:
+            if search.result is not None:
+                self._weigh(search.result)
+        elif self._asked or self._first_search or self._search_is_due(now):
+            self._start_search()
+
+    def _search_is_due(self, now: float) -> bool:
+        assert self.target is not None
+        quiet = now - self._topology.changed_at >= self._settings.quiet_time
+        network = self.target.world.network
+        return quiet and network != self._searched and all(plan is not self.target.plan for _, plan in self._optima)
+
+    def _start_request(self, request: Request) -> None:
+        try:
+            intent = request.edit(self.world)
+        except (InputError, Refusal) as error:
+            request.reply.set_exception(error)
+            return
+        if intent == self.intent and not self._unsaved:
+            request.reply.set_result(Granted(changed=False))
+        else:
+            self._start(self._topology.world(intent), request)
+
+    def _start(self, world: World, request: Request | None = None, plan: Plan | None = None) -> None:
+        self.busy, self._tried = True, world
+        job = partial(self._work, world, self.target, self.live, tuple(self._optima), request, plan)
+        self._workers.submit(job, partial(self._finish, request))
+
+    def _work(
+        self,
+        world: World,
+        old: Target | None,
+        live: Mapping[str, tuple[Circuit, ...]],
+        optima: tuple[Optimum, ...],
+        request: Request | None,
+        plan: Plan | None,
+    ) -> tuple[Target, float, StoreError | None]:
+        """Runs beside the loop, one at a time. Labels are stored before any switch hears of them."""
+        start, settings = time.perf_counter(), self._settings
+        before, planned_for = (old.plan, old.world.network) if old else (self._stored.plan, None)
+        plan = plan or planning.repaired_plan(world.network, settings.options, before, planned_for, optima)
+        if request and before:
+            request.check(before, plan, world)
+        previous = old.compiled if old else Compiled(numbers=self._stored.numbers)
+        target = planning.make_target(world, plan, previous, live, settings.police)
+        seconds, numbers = time.perf_counter() - start, target.compiled.numbers
+        try:
+            self._archive.save(
+                State(intent=world.intent, seen=world.seen, plan=plan, numbers=numbers, parked=target.parked)
+            )
+        except StoreError as error:
+            if request:
+                raise
+            return target, seconds, error  # protection matters more than the record of it
+        return target, seconds, None
+
+    def _finish(self, request: Request | None, outcome: Future[Any]) -> None:
+        self.busy = False
+        if (error := outcome.exception()) is not None:
+            self._unsaved |= isinstance(error, StoreError)
+            if request:
+                request.reply.set_exception(error)
+            else:
+                self._failed(f"cannot plan: {error!r}")
+            return
+        old = self.target
+        target, seconds, unsaved = outcome.result()
+        self.target, self.intent, self._world = target, target.world.intent, None
+        self._unsaved, self._retry_at = unsaved is not None, 0
+        if old is None:
+            self.live = target.compiled.circuits
+        if unsaved:
+            self._failed(f"cannot store the state: {unsaved}")
+        if old is None or old.plan is not target.plan:
+            plan = target.plan
+            exposed = len({entry.demand for entry in plan.unprotected if entry.demand})
+            text = f"planned {len(plan.demands)} demands on {len(plan.links)} links in {seconds * 1000:.0f} ms"
+            self._journal.record(
+                "planned", "", f"{text}: protection {plan.summary.protection:g}, {exposed} unprotected", seconds
+            )
+        if request and old:
+            self._journal.record("request", "", request.text)
+            request.reply.set_result(Granted(True, tuple(planning.newly_exposed(old.plan, target.plan))))
+
+    def _failed(self, text: str) -> None:
+        self._retry_at = self._topology.now + _RETRY
+        self._journal.record("error", "", text)
+
+    def _start_search(self) -> None:
+        search = self._search = _Search(self.world.network)
+        watch = Watch(stopped=lambda: search.abandoned)
+
+        def done(outcome: Future[Plan]) -> None:
+            if search.abandoned:
+                return
+            if (error := outcome.exception()) is None:
+                search.result = outcome.result()
+                return
+            self._journal.record("error", "", f"cannot re-optimise: {error!r}")
+            for _, reply in self._asked:
+                reply.set_exception(error)
+            self._search, self._searched, self._asked = None, search.network, []
+
+        self._workers.submit(partial(make_plan, search.network, self._settings.options, watch), done)
+
+    def _weigh(self, found: Plan) -> None:
+        assert self.target is not None
+        current, world = self.target.plan, self.target.world
+        least = min([0 if self._first_search else self._settings.min_gain, *(gain for gain, _ in self._asked)])
+        result = Optimised(
+            planning.is_better(found, current, least), planning.reserved(current), planning.reserved(found)
+        )
+        verdict = "applying it" if result.applied else "keeping the present plan"
+        self._journal.record(
+            "optimised", "", f"a search reserves {result.after:g} against {result.before:g}: {verdict}"
+        )
+        self._optima.appendleft((world.network, found if result.applied else current))
+        if result.applied:
+            self._start(world, plan=found)
+        for _, reply in self._asked:
+            reply.set_result(result)
+        self._search, self._searched, self._asked = None, world.network, []

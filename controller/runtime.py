@@ -1,0 +1,83 @@
+"""The threads and the clock round the loop."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+from sparewire.controller.journal import Journal
+from sparewire.controller.loop import Controller
+from sparewire.controller.settings import Settings
+from sparewire.controller.store import Store
+from sparewire.southbound.channel import Message
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_BATCH = 500  # messages between two steps, so that a flood cannot keep the loop from acting
+
+
+class Runtime:
+    """Other threads reach the controller only through `post` and `call`."""
+
+    def __init__(self, settings: Settings, store: Store, journal: Journal | None = None) -> None:
+        self._inbox: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self._controller = Controller(settings, store, self, time.monotonic(), journal)
+        self._running = True
+        self._thread = threading.Thread(target=self._run, name="loop", daemon=True)
+        self.journal = self._controller.journal
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """The switches keep their rules."""
+        self._running = False
+        self._inbox.put(lambda: None)
+        self._thread.join(5)
+
+    def post(self, message: Message) -> None:
+        self._inbox.put(lambda: self._controller.handle(message, time.monotonic()))
+
+    def call(self, function: Callable[[Controller], T], timeout: float = 30) -> T:
+        """Run `function` in the loop, and return its result."""
+        reply: Future[T] = Future()
+        self._inbox.put(partial(_fulfil, reply, partial(function, self._controller)))
+        return reply.result(timeout)
+
+    def submit(self, job: Callable[[], Any], done: Callable[[Future[Any]], None]) -> None:
+        outcome: Future[Any] = Future()
+        outcome.add_done_callback(lambda _: self._inbox.put(partial(done, outcome)))
+        threading.Thread(target=_fulfil, args=(outcome, job), name="planner", daemon=True).start()
+
+    def _run(self) -> None:
+        wake = 0.0
+        while self._running:
+            try:
+                self._take_messages(max(wake - time.monotonic(), 0))
+                wake = self._controller.step(time.monotonic())
+            except Exception:
+                # The next step starts again from what is known, so one fault need not end the controller.
+                log.exception("the controller's loop failed")
+                wake = time.monotonic() + 1
+
+    def _take_messages(self, wait: float) -> None:
+        try:
+            self._inbox.get(timeout=wait)()
+            for _ in range(_BATCH):
+                self._inbox.get_nowait()()
+        except Empty:
+            pass
+
+
+def _fulfil(future: Future[T], work: Callable[[], T]) -> None:
+    try:
+        result = work()
+    except Exception as error:
+        future.set_exception(error)
+    else:
+        future.set_result(result)

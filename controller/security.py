@@ -1,0 +1,79 @@
+"""Closed by default: an address beyond loopback needs TLS with client certificates, or the word `--insecure`."""
+
+import socket
+import ssl
+from dataclasses import dataclass
+from ipaddress import ip_address
+from pathlib import Path
+
+from sparewire.topologies.errors import InputError
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def ip(self) -> str:
+        return "127.0.0.1" if self.host == "localhost" else self.host
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.ip).is_loopback
+        except ValueError:
+            return False  # a name could resolve to anything
+
+
+@dataclass(frozen=True)
+class Tls:
+    """This end's certificate and key, and the authority that must have signed the other end's."""
+
+    certificate: Path
+    key: Path
+    authority: Path
+
+
+def parse_address(text: str, flag: str) -> Address:
+    """`HOST:PORT`, `[IPV6]:PORT`, or a port alone, which means loopback."""
+    host, _, port = text.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+        raise InputError(f"{flag}: {text!r} is not HOST:PORT with a port from 1 to 65535")
+    return Address(host.strip("[]") or "127.0.0.1", int(port))
+
+
+def load_tls(certificate: Path | None, key: Path | None, authority: Path | None) -> Tls | None:
+    if certificate is None and key is None and authority is None:
+        return None
+    if certificate is None or key is None or authority is None:
+        raise InputError("TLS needs all three of --tls-cert, --tls-key and --tls-ca")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, key, password=b"")
+    except OSError as error:
+        raise InputError(f"{certificate} and {key} are not a PEM certificate and its key: {error.strerror}") from None
+    try:
+        context.load_verify_locations(authority)
+    except OSError as error:
+        raise InputError(f"{authority} is not a PEM certificate: {error.strerror}") from None
+    return Tls(certificate, key, authority)
+
+
+def check_exposure(address: Address, flag: str, tls: Tls | None, insecure: bool) -> None:
+    if not (address.is_loopback or tls or insecure):
+        raise InputError(f"{flag} {address} is beyond loopback: give --tls-cert, --tls-key and --tls-ca, or --insecure")
+
+
+def check_bindable(address: Address, flag: str) -> None:
+    """The frameworks bind in threads of their own, where a failure would go unseen."""
+    try:
+        family = socket.AF_INET6 if ip_address(address.ip).version == 6 else socket.AF_INET
+        socket.create_server((address.ip, address.port), family=family).close()
+    except ValueError:
+        raise InputError(f"{flag}: {address.host!r} is not an IP address") from None
+    except OSError as error:
+        raise InputError(f"{flag} {address}: cannot listen: {str(error.strerror).partition(' (')[0]}") from None

@@ -1,0 +1,133 @@
+"""The intended network: what was discovered, under the file's names, with the operators' edits. Pure."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations, count
+
+from networkx.utils import UnionFind
+
+from sparewire.controller.intent import Intent
+from sparewire.controller.settings import FALLBACK_CAPACITY, NOMINAL_RATE, Settings
+from sparewire.southbound.discovery import Ends
+from sparewire.southbound.fabric import Fabric, Host, Switch
+from sparewire.topologies.model import Demand, Link, Network, Node
+
+
+@dataclass(frozen=True, order=True)
+class SeenSwitch:
+    dpid: int
+    name: str  # its own, which the network file overrides
+    meters: bool
+
+
+@dataclass(frozen=True, order=True)
+class SeenWire:
+    ends: Ends
+    up: bool
+    speed: float | None
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What discovery has found. It is stored, so that a restart changes no rule."""
+
+    switches: tuple[SeenSwitch, ...] = ()
+    wires: tuple[SeenWire, ...] = ()
+    hosts: tuple[Host, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class World:
+    seen: Seen
+    intent: Intent
+    network: Network  # the links that plans may use, and the demands
+    fabric: Fabric
+    link_states: Mapping[str, str]  # up, down, held, drained or isolated, for every known link
+
+
+def build_world(
+    settings: Settings, seen: Seen, intent: Intent, held: Collection[Ends] = (), shunned: Collection[int] = ()
+) -> World:
+    """`held` wires are up but not yet trusted. `shunned` switches are out of touch, or refuse their rules."""
+    names = switch_names(settings.network, seen)
+    listed = {node.name: node for node in settings.network.nodes}
+    nodes = listed | {name: Node(name=name, dpid=dpid) for dpid, name in names.items() if name not in listed}
+    hosts = defaultdict(list)
+    for host in seen.hosts:
+        hosts[host.port.dpid].append(host)
+    switches = {
+        (name := names[x.dpid]): Switch(
+            dpid=x.dpid, prefixes=nodes[name].prefixes, hosts=tuple(hosts[x.dpid]), meters=x.meters
+        )
+        for x in seen.switches
+    }
+    wired = list(name_wires(settings, seen, names))
+    ports = {link.id: {names[end.dpid]: end for end in wire.ends} for link, wire in wired}
+
+    states = {}
+    for link, wire in wired:
+        drained = link.id in intent.drained_links or not intent.drained_switches.isdisjoint((link.a, link.b))
+        isolated = any(end.dpid in shunned for end in wire.ends)
+        reasons = {"drained": drained, "down": not wire.up, "isolated": isolated, "held": wire.ends in held}
+        states[link.id] = next((state for state, applies in reasons.items() if applies), "up")
+    _release_lifelines([link for link, _ in wired], states)
+
+    network = Network(
+        name=settings.network.name,
+        nodes=tuple(nodes.values()),
+        links=tuple(link for link, _ in wired if states[link.id] == "up"),
+        demands=tuple(d for d in _demands(settings, intent, switches) if d.source in nodes and d.target in nodes),
+    )
+    return World(seen=seen, intent=intent, network=network, fabric=Fabric(switches, ports), link_states=states)
+
+
+def switch_names(network: Network, seen: Seen) -> dict[int, str]:
+    listed = {node.dpid: node.name for node in network.nodes}
+    taken = set(listed.values())
+    names = {}
+    for switch in seen.switches:
+        usable = switch.name.isprintable() and switch.name and switch.name not in taken
+        names[switch.dpid] = listed.get(switch.dpid) or (switch.name if usable else f"dpid:{switch.dpid:x}")
+        taken.add(names[switch.dpid])
+    return names
+
+
+def name_wires(settings: Settings, seen: Seen, names: Mapping[int, str]) -> Iterator[tuple[Link, SeenWire]]:
+    """Pair each wire with its link in the file, parallel ones in the order of their ports, or else make it one."""
+    between: dict[frozenset[str], list[SeenWire]] = defaultdict(list)
+    for wire in seen.wires:
+        between[frozenset(names[end.dpid] for end in wire.ends)].append(wire)
+    needs_capacity = settings.options.scheme in ("bypass", "both")
+    for link in settings.network.links:
+        if wires := between[frozenset((link.a, link.b))]:
+            wire = wires.pop(0)
+            unsized = link.capacity is None and needs_capacity
+            yield replace(link, capacity=wire.speed or FALLBACK_CAPACITY) if unsized else link, wire
+    taken = set(settings.network.link_by_id)
+    for wire in (wire for wires in between.values() for wire in wires):
+        a, b = (names[end.dpid] for end in wire.ends)
+        link_id = next(x for n in count(1) if (x := f"{a}-{b}" + (f"#{n}" if n > 1 else "")) not in taken)
+        taken.add(link_id)
+        yield Link(id=link_id, a=a, b=b, capacity=settings.capacity or wire.speed or FALLBACK_CAPACITY), wire
+
+
+def _release_lifelines(links: Iterable[Link], states: dict[str, str]) -> None:
+    """A held link that is the only way between two parts of the network is used at once."""
+    if "held" in states.values():
+        parts: UnionFind[str] = UnionFind()
+        for link in sorted(links, key=lambda link: states[link.id] != "up"):
+            if states[link.id] in ("up", "held") and parts[link.a] != parts[link.b]:
+                parts.union(link.a, link.b)
+                states[link.id] = "up"
+
+
+def _demands(settings: Settings, intent: Intent, switches: Mapping[str, Switch]) -> Iterator[Demand]:
+    hidden = intent.removed | {demand.name for demand in intent.added}
+    yield from (demand for demand in settings.network.demands if demand.name not in hidden)
+    yield from intent.added
+    if not settings.network.demands:
+        served = {frozenset((demand.source, demand.target)) for demand in intent.added if not demand.one_way}
+        for a, b in combinations((name for name, switch in switches.items() if switch.destinations), 2):
+            if frozenset((a, b)) not in served and f"{a}~{b}" not in hidden:
+                yield Demand(name=f"{a}~{b}", source=a, target=b, rate=settings.mesh_rate or NOMINAL_RATE)
