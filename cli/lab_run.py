@@ -1,0 +1,98 @@
+"""What `sparewire lab` does and prints inside its sandbox."""
+
+from dataclasses import asdict
+from statistics import median
+
+from sparewire.cli.commands.lab import LabArgs
+from sparewire.cli.output import note, print_json, print_table, say
+from sparewire.cli.plan_output import print_summary
+from sparewire.lab.chaos import Outcome, run_chaos
+from sparewire.lab.cuts import Fault, load_idle_links, measure_cut
+from sparewire.lab.rig import LabRig
+from sparewire.lab.session import Session, start_session
+from sparewire.lab.testbed import bfd_interval
+from sparewire.planner.plan_file import plain
+from sparewire.planner.scenarios import Scenario
+from sparewire.topologies.model import Network
+
+_CHAOS_BFD = 5  # times the usual interval: a restarting controller competes with BFD for the cores
+
+
+def run_lab(network: Network, flags: list[str], scenarios: list[Scenario], asked: LabArgs) -> bool:
+    """Whether every check passed."""
+    bfd = asked.bfd
+    if bfd is None and (asked.silent or asked.chaos is not None):
+        bfd = bfd_interval(len(network.links)) * (1 if asked.silent else _CHAOS_BFD)
+    session = start_session(network, flags, bfd, note)
+    if bfd:
+        note(f"BFD is on, at {bfd} ms")
+    passed = _cuts(session, scenarios, asked) if asked.chaos is None else _chaos(session, asked.chaos, asked)
+    if asked.prompt:
+        _prompt(session)
+    return passed
+
+
+def _cuts(session: Session, scenarios: list[Scenario], asked: LabArgs) -> bool:
+    plan = session.controller.plan()
+    load_idle_links(session, scenarios)
+    width = max((len(scenario.name) for scenario in scenarios), default=0)
+    if scenarios and not asked.as_json:
+        say(f"{'Cut':{width}}  Outage ms   Lost   Sent  Demands delivered")
+    faults = []
+    for scenario in scenarios:
+        faults.append(fault := measure_cut(session, scenario, freeze=asked.freeze, silent=asked.silent))
+        if not asked.as_json:
+            delivered = f"{fault.checked - len(fault.undelivered)} of {fault.checked}"
+            remark = f"FAILED: {', '.join(fault.undelivered[:3])}" if fault.undelivered else fault.note
+            figures = f"{fault.outage_ms:9.1f}  {fault.lost:5}  {fault.sent:5}"
+            say(f"{fault.fault:{width}}  {figures}  {delivered}  {remark}".rstrip())
+    passed = not any(fault.undelivered for fault in faults)
+    if asked.as_json:
+        summary = plain(plan.summary)
+        print_json({"ok": passed, "scheme": plan.scheme, "summary": summary, "faults": [asdict(x) for x in faults]})
+    else:
+        say()
+        _print_outages(faults, asked.freeze)
+        print_summary(plan)
+    return passed
+
+
+def _print_outages(faults: list[Fault], frozen: bool) -> None:
+    if outages := [fault.outage_ms for fault in faults if not fault.note]:
+        state = "frozen" if frozen else "running"
+        figures = f"median {median(outages):.1f} ms, worst {max(outages):.1f} ms"
+        say(f"Outage over {len(outages)} cuts, controller {state}: {figures}")
+    if times := [fault.replanned_ms for fault in faults if fault.replanned_ms is not None]:
+        say(f"New plan confirmed by the switches after: median {median(times):.0f} ms, worst {max(times):.0f} ms")
+    if failed := sum(bool(fault.undelivered) for fault in faults):
+        say(f"FAILED: demands did not get through after {failed} of {len(faults)} cuts")
+
+
+def _chaos(session: Session, seed: int, asked: LabArgs) -> bool:
+    def report(outcome: Outcome) -> None:
+        verdict = "FAILED: " + "; ".join(outcome.problems[:3]) if outcome.problems else "ok"
+        (note if asked.as_json else say)(f"{outcome.fault}{' (refused)' * outcome.refused}: {verdict}")
+
+    outcomes = run_chaos(LabRig(session, asked.police), session.network, seed, asked.faults, report)
+    failed = sum(bool(outcome.problems) for outcome in outcomes)
+    if asked.as_json:
+        print_json({"ok": not failed, "seed": seed, "steps": [asdict(outcome) for outcome in outcomes]})
+    else:
+        say(f"{len(outcomes) - failed} of {len(outcomes)} faults passed every check")
+    return not failed
+
+
+def _prompt(session: Session) -> None:
+    from mininet.cli import CLI
+    from mininet.log import setLogLevel
+
+    testbed = session.testbed
+    rows = ([name, testbed.switches[name].name, host.name, host.IP()] for name, host in testbed.hosts.items())
+    say()
+    print_table(["Node", "Switch", "Host", "Address"], rows)
+    say()
+    say("Hosts reach each other where a demand joins them.")
+    say("Try 'h1 ping h2', 'link s1 s2 down' or 'sh sparewire status'.")
+    setLogLevel("output")
+    CLI.readlineInited = True  # or it leaves a history file in the home folder
+    CLI(testbed.net)

@@ -1,0 +1,168 @@
+"""A reproducible mix of faults and API calls, with the checks that must hold after each."""
+
+import random
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from sparewire.controller.intent import Refusal
+from sparewire.planner.plan import Plan
+from sparewire.topologies.graph import components
+from sparewire.topologies.model import Demand, Network
+
+_MOST_DOWN = 3
+_WEIGHTS = {
+    "cut": 4,
+    "silent-cut": 2,
+    "flap": 2,
+    "repair": 6,
+    "restart-switch": 2,
+    "kill-controller": 2,
+    "add-demand": 2,
+    "remove-demand": 1,
+    "drain": 1,
+    "undrain": 3,
+    "reoptimise": 1,
+}
+API_CALLS = ("add-demand", "remove-demand", "drain", "undrain", "reoptimise")
+_HITLESS = ("repair", "kill-controller", *API_CALLS)
+
+
+@dataclass(frozen=True)
+class Step:
+    kind: str
+    target: str = ""
+    demand: Demand | None = None
+    kill_after: float | None = None  # seconds until the controller is killed too, in the midst of its answer
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.target}".strip() + (", then kill-controller" if self.kill_after is not None else "")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fault: str
+    problems: tuple[str, ...]
+    refused: bool = False
+
+
+class Rig(Protocol):
+    """Switches and a controller to do things to: the lab's, or simulated ones."""
+
+    def cut(self, links: Collection[str], silent: bool = False) -> None: ...
+    def repair(self, links: Collection[str]) -> None: ...
+    def wipe(self, node: str) -> None: ...
+    def restart_controller(self) -> None: ...
+    def pause(self, seconds: float) -> None: ...
+
+    def call(self, step: Step) -> None:
+        """Make an API call and wait for its answer. Raises Refusal."""
+
+    def settle(self, unusable: Collection[str]) -> Plan:
+        """Wait until the controller says that the switches hold a plan without these links."""
+
+    def undelivered(self, demands: Collection[str]) -> list[str]: ...
+
+    def differences(self) -> list[str]:
+        """Between the switches' tables and the rules of the stored plan."""
+
+    def watching(self, demands: Collection[str], losses: list[str]) -> AbstractContextManager[object]:
+        """Note in `losses` any packet of these demands that is lost during the block."""
+
+
+def schedule(network: Network, seed: int, steps: int) -> Iterator[Step]:
+    rng = random.Random(seed)
+    links, nodes = list(network.link_by_id), [node.name for node in network.nodes]
+    rate = min((demand.rate for demand in network.demands), default=1)
+    down: list[str] = []
+    drained: list[str] = []
+    added: list[str] = []
+    for number in range(steps):
+        up = [link for link in links if link not in down]
+        cuttable = up if len(down) < _MOST_DOWN else []
+        targets = {"cut": cuttable, "silent-cut": cuttable, "flap": up, "repair": down, "restart-switch": nodes}
+        targets |= {"add-demand": [f"chaos{number}"], "remove-demand": added}
+        targets |= {"drain": [] if drained else links, "undrain": drained}
+        possible = [kind for kind in _WEIGHTS if targets.get(kind, [""])]
+        (kind,) = rng.choices(possible, [_WEIGHTS[kind] for kind in possible])
+        step = Step(kind, rng.choice(targets.get(kind, [""])))
+        if kind == "add-demand":
+            source, target = rng.sample(nodes, 2)
+            step = replace(step, demand=Demand(name=step.target, source=source, target=target, rate=rate))
+        if kind != "kill-controller" and rng.random() < 0.1:
+            step = replace(step, kill_after=rng.uniform(0, 0.15))
+        if pool := {"repair": down, "remove-demand": added, "undrain": drained}.get(kind):
+            pool.remove(step.target)
+        {"cut": down, "silent-cut": down, "add-demand": added, "drain": drained}.get(kind, []).append(step.target)
+        yield step
+
+
+def run_chaos(
+    rig: Rig, network: Network, seed: int, steps: int, report: Callable[[Outcome], None] = lambda _: None
+) -> list[Outcome]:
+    down: set[str] = set()
+    drained: set[str] = set()
+    plan = rig.settle(())
+    wanted = {demand.name for demand in plan.demands}
+    outcomes = []
+    for step in schedule(network, seed, steps):
+        problems: list[str] = []
+        refused = False
+        with rig.watching(_carried(plan) - {step.target}, problems) if step.kind in _HITLESS else nullcontext():
+            try:
+                _inflict(rig, network, step, down)
+            except Refusal:
+                refused = True
+            else:
+                {"add-demand": wanted, "drain": drained}.get(step.kind, set()).add(step.target)
+                {"remove-demand": wanted, "undrain": drained}.get(step.kind, set()).discard(step.target)
+            if step.kill_after is not None:
+                rig.pause(step.kill_after)
+                rig.restart_controller()
+            plan = rig.settle(down | drained)
+        problems += _plan_problems(plan, network, down | drained, wanted)
+        problems += (f"demand {name} does not get through" for name in rig.undelivered(_carried(plan)))
+        problems += rig.differences()
+        outcomes.append(Outcome(str(step), tuple(problems), refused))
+        report(outcomes[-1])
+    return outcomes
+
+
+def _inflict(rig: Rig, network: Network, step: Step, down: set[str]) -> None:
+    if step.kind in ("cut", "silent-cut"):
+        rig.cut([step.target], silent=step.kind == "silent-cut")
+        down.add(step.target)
+    elif step.kind == "repair":
+        rig.repair([step.target])
+        down.discard(step.target)
+    elif step.kind == "flap":
+        for pause in (0.02, 0.1, 0.05):
+            rig.cut([step.target])
+            rig.pause(pause)
+            rig.repair([step.target])
+            rig.pause(pause)
+    elif step.kind == "restart-switch":
+        links = {link.id for link in network.links_at[step.target]} - down
+        rig.cut(links)
+        rig.wipe(step.target)
+        rig.repair(links)
+    elif step.kind == "kill-controller":
+        rig.restart_controller()
+    else:
+        rig.call(step)
+
+
+def _carried(plan: Plan) -> set[str]:
+    return {demand.name for demand in plan.demands if demand.lsps}
+
+
+def _plan_problems(plan: Plan, network: Network, unusable: set[str], wanted: set[str]) -> Iterator[str]:
+    if wrong := plan.link_by_id.keys() ^ (network.link_by_id.keys() - unusable):
+        yield f"the plan is wrong about the links {sorted(wrong)}"
+    if wrong := wanted ^ {demand.name for demand in plan.demands}:
+        yield f"the plan is wrong about the demands {sorted(wrong)}"
+    part = components(network, unusable)
+    for demand in plan.demands:
+        if not demand.lsps and part[demand.source] == part[demand.target]:
+            yield f"demand {demand.name} has no LSP although a route exists"

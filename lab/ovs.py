@@ -1,0 +1,95 @@
+"""A private Open vSwitch, which needs no kernel module and no init system."""
+
+import os
+import re
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparewire.lab.sandbox import LabError, search_path
+from sparewire.southbound.ofctl import flow_text, group_text
+from sparewire.southbound.rules import COOKIE, GROUP_IDS, METER_IDS, Flow, Group, Meter, Table
+
+
+class OpenVSwitch:
+    """With `dummy`, its ports carry no real traffic and it needs no root."""
+
+    def __init__(self, folder: Path, dummy: bool = False) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder = folder
+        self.variables = {f"OVS_{name}": str(folder) for name in ("RUNDIR", "LOGDIR", "DBDIR", "SYSCONFDIR")}
+        self._environment = os.environ | self.variables | {"PATH": search_path()}
+        self._daemons: list[subprocess.Popen[bytes]] = []
+        try:
+            self.run("ovsdb-tool", "create")
+            self._start("ovsdb-server", f"--remote=punix:{folder}/db.sock")
+            self.vsctl("--retry", "--no-wait", "init")
+            self._start("ovs-vswitchd", *(("--enable-dummy=override", "--disable-system") if dummy else ()))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        for daemon in self._daemons:
+            daemon.kill()
+            daemon.wait()
+
+    def run(self, *command: object, text: str | None = None, allowed: tuple[int, ...] = (0,)) -> str:
+        words = [str(word) for word in command]
+        done = subprocess.run(words, input=text or "", capture_output=True, text=True, env=self._environment)
+        if done.returncode not in allowed:
+            raise LabError(f"{' '.join(words[:6])} failed: {done.stderr.strip()}")
+        return done.stdout
+
+    def vsctl(self, *words: object) -> str:
+        return self.run("ovs-vsctl", "--timeout=60", *words)
+
+    def ofctl(self, *words: object, text: str | None = None) -> str:
+        return self.run("ovs-ofctl", "-O", "OpenFlow13", "--no-names", *words, text=text)
+
+    def appctl(self, *words: object) -> str:
+        return self.run("ovs-appctl", "--timeout=60", *words)
+
+    def differences(self, bridge: str, want: Table) -> Iterator[str]:
+        """How Sparewire's rules on a bridge differ from `want`, by Open vSwitch's own account."""
+        held, wanted = self.folder / "held.flows", self.folder / "wanted.flows"
+        held.write_text(self.ofctl("--no-stats", "dump-flows", bridge, f"cookie={COOKIE:#x}/-1"))
+        wanted.write_text("".join(f"{flow_text(rule)}\n" for rule in want.values() if isinstance(rule, Flow)))
+        flows = self.run("ovs-ofctl", "-O", "OpenFlow13", "diff-flows", held, wanted, allowed=(0, 2))
+        yield from flows.splitlines()
+        groups = re.findall(r"(group_id=(\d+),.*)", self.ofctl("dump-groups", bridge).lower())
+        yield from {text for text, number in groups if int(number) in GROUP_IDS} ^ {
+            group_text(rule) for rule in want.values() if isinstance(rule, Group)
+        }
+        meters = re.findall(r"meter=(\d+) (\w+)[^=]*=\s*type=drop rate=(\d+)", self.ofctl("dump-meters", bridge))
+        found = {
+            Meter(int(number), int(rate), unit == "pktps") for number, unit, rate in meters if int(number) in METER_IDS
+        }
+        yield from map(str, found ^ {rule for rule in want.values() if isinstance(rule, Meter)})
+
+    def _start(self, program: str, *options: str) -> None:
+        # Ahead of other work, as Open vSwitch's own start-up script has it. Without root, nice only warns.
+        command = [
+            "nice",
+            "-n",
+            str(-10 - os.nice(0)),
+            program,
+            *options,
+            "--pidfile",
+            "--log-file",
+            "-vconsole:off",
+            "-vsyslog:off",
+        ]
+        null = subprocess.DEVNULL
+        daemon = subprocess.Popen(
+            command, env=self._environment, stdin=null, stdout=null, stderr=null, start_new_session=True
+        )
+        self._daemons.append(daemon)
+        while not (self.folder / f"{program}.pid").exists():
+            if daemon.poll() is not None:
+                log = self.folder / f"{program}.log"
+                raise LabError(
+                    f"{program} did not start: {log.read_text()[-500:] if log.exists() else daemon.returncode}"
+                )
+            time.sleep(0.01)

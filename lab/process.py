@@ -1,0 +1,80 @@
+"""The real `sparewire run`, as a process that the lab can freeze, kill and question."""
+
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import grpc
+
+from sparewire.controller.client import open_channel
+from sparewire.controller.security import Address, Tls
+from sparewire.lab.sandbox import LabError
+from sparewire.planner.plan import Plan
+from sparewire.planner.plan_file import plan_from_json
+from sparewire.proto import api_v1_pb2 as pb
+from sparewire.proto.api_v1_pb2_grpc import ControllerStub
+from sparewire.topologies.errors import InputError
+
+PATIENCE = 600.0  # seconds; a first run compiles the planner, and a full search may follow
+
+
+class ControllerProcess:
+    def __init__(
+        self, folder: Path, arguments: Sequence[str], listen: int = 6653, api: int = 50051, tls: Tls | None = None
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.log, self.state = folder / "controller.log", folder / "state"
+        self.address = Address("127.0.0.1", api)
+        self.target = f"{'ssl' if tls else 'tcp'}:127.0.0.1:{listen}"
+        self.api = ControllerStub(open_channel(self.address, tls))
+        self.command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "sparewire.cli",
+            "run",
+            *arguments,
+            f"--listen={listen}",
+            f"--api={api}",
+        ]
+        self.start()
+
+    def start(self) -> None:
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                self.command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+            )
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
+    def plan(self) -> Plan:
+        return plan_from_json(self.api.GetPlan(pb.GetPlanRequest(), timeout=60).json)
+
+    def events(self, after: int = 0) -> list[pb.Event]:
+        return list(self.api.WatchEvents(pb.WatchEventsRequest(after=after), timeout=60))
+
+    def wait_for(self, what: str, ready: Callable[[pb.Status], bool], patience: float = PATIENCE) -> pb.Status:
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline and self.process.poll() is None:
+            with suppress(grpc.RpcError):
+                if ready(status := self.api.GetStatus(pb.GetStatusRequest(), timeout=5)):
+                    return status
+            time.sleep(0.04)
+        lines = self.log.read_text(errors="replace").splitlines()
+        if self.process.poll() == 2:
+            raise InputError(*(line.removeprefix("sparewire: ") for line in lines if line.startswith("sparewire: ")))
+        raise LabError("\n".join([f"gave up waiting for {what}; the controller's log ends:", *lines[-15:]]))

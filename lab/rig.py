@@ -1,0 +1,96 @@
+"""The real lab, as a rig for chaos."""
+
+import shutil
+import time
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+
+import grpc
+
+from sparewire.controller.intent import Refusal
+from sparewire.controller.settings import Settings
+from sparewire.controller.state import Archive, State
+from sparewire.controller.store import SqliteStore
+from sparewire.controller.world import build_world
+from sparewire.lab.chaos import Step
+from sparewire.lab.sandbox import SCRATCH
+from sparewire.lab.session import Session
+from sparewire.lab.traffic import flows_of
+from sparewire.planner.plan import Plan
+from sparewire.proto import api_v1_pb2 as pb
+from sparewire.southbound.compiler import Compiled, compile_plan
+from sparewire.southbound.rules import Rules
+from sparewire.topologies.model import Network
+
+_WATCHED = 4  # streams; the simulator watches every demand
+
+
+def stored_rules(network: Network, state: State, police: bool = False) -> Rules:
+    """The rules that a stored state calls for, compiled afresh."""
+    assert state.plan is not None
+    fabric = build_world(Settings(network=network), state.seen, state.intent).fabric
+    return compile_plan(state.plan, fabric, Compiled(numbers=state.numbers), parked=state.parked, police=police).rules
+
+
+class LabRig:
+    def __init__(self, session: Session, police: bool = False) -> None:
+        self._session, self._police = session, police
+        self._controller, testbed = session.controller, session.testbed
+        self.cut, self.repair, self.wipe, self.pause = testbed.cut, testbed.repair, testbed.wipe, time.sleep
+
+    def restart_controller(self) -> None:
+        self._controller.kill()
+        self._controller.start()
+
+    def call(self, step: Step) -> None:
+        api, demand = self._controller.api, step.demand
+        try:
+            if demand is not None:
+                wanted = pb.Demand(name=demand.name, source=demand.source, target=demand.target, rate=demand.rate)
+                api.AddDemand(pb.AddDemandRequest(demand=wanted))
+            elif step.kind == "remove-demand":
+                api.RemoveDemand(pb.RemoveDemandRequest(name=step.target))
+            elif step.kind == "drain":
+                api.Drain(pb.DrainRequest(target=step.target))
+            elif step.kind == "undrain":
+                api.Undrain(pb.UndrainRequest(target=step.target))
+            else:
+                api.Reoptimize(pb.ReoptimizeRequest(min_gain=0))
+        except grpc.RpcError as error:
+            if error.code() == grpc.StatusCode.FAILED_PRECONDITION:
+                raise Refusal(error.details()) from None
+            raise
+
+    def settle(self, unusable: Collection[str]) -> Plan:
+        # News of the fault may still be on its way, so the controller must stay settled for a moment.
+        seen = -1
+        while (latest := self._session.in_sync(unusable, patience=120).last_event) != seen:
+            seen = latest
+            time.sleep(0.15)
+        return self._controller.plan()
+
+    def undelivered(self, demands: Collection[str]) -> list[str]:
+        flows = (flow for flow in flows_of(self._controller.plan()) if flow.demand in demands)
+        return list(dict.fromkeys(flow.demand for flow in self._session.traffic.undelivered(flows)))
+
+    def differences(self) -> list[str]:
+        testbed = self._session.testbed
+        # The controller keeps its file locked, so read a copy.
+        shutil.rmtree(copy := SCRATCH / "state-copy", ignore_errors=True)
+        shutil.copytree(self._controller.state, copy)
+        with closing(SqliteStore(copy)) as store:
+            rules = stored_rules(self._session.network, Archive(store).load(), self._police)
+        return [
+            f"switch {name}: {difference}"
+            for name, switch in testbed.fabric.switches.items()
+            for difference in testbed.ovs.differences(testbed.switches[name].name, rules[switch.dpid])
+        ]
+
+    @contextmanager
+    def watching(self, demands: Collection[str], losses: list[str]) -> Iterator[None]:
+        plan = self._controller.plan()
+        hops = {demand.name: len(demand.lsps[0].route.links) for demand in plan.demands if demand.name in demands}
+        longest = sorted((flow for flow in flows_of(plan) if flow.demand in hops), key=lambda flow: -hops[flow.demand])
+        with self._session.traffic.streaming(longest[:_WATCHED]) as streams:
+            yield
+        losses += (f"demand {x.flow.demand} lost {x.lost} of {x.sent} packets" for x in streams if x.lost)

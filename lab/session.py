@@ -1,0 +1,66 @@
+"""A testbed, its controller and its traffic, brought up together."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from sparewire.lab.process import PATIENCE, ControllerProcess
+from sparewire.lab.sandbox import SCRATCH, LabError
+from sparewire.lab.testbed import Testbed
+from sparewire.lab.traffic import Traffic, flows_of
+from sparewire.proto import api_v1_pb2 as pb
+from sparewire.southbound.fabric import with_dpids, with_prefixes
+from sparewire.topologies.model import Network
+from sparewire.topologies.writers import network_to_yaml
+
+Tell = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Session:
+    network: Network
+    testbed: Testbed
+    controller: ControllerProcess
+    traffic: Traffic
+
+    def in_sync(self, down: Collection[str] = (), patience: float = 60) -> pb.Status:
+        """Wait until the switches hold a plan for the network without the links in `down`, and nothing is pending."""
+        size = len(self.network.nodes), len(self.network.links) - len(down)
+        return self.controller.wait_for(
+            f"a plan on {size[0]} switches and {size[1]} links",
+            lambda status: status.settled and (status.switches, status.links) == size,
+            patience,
+        )
+
+    def warm_up(self) -> None:
+        """Wait for the first plan, and make the hosts known by sending on every demand."""
+        self.in_sync(patience=PATIENCE)
+        plan = self.controller.plan()
+        routed = {demand.name for demand in plan.demands if demand.lsps}
+        if dead := self.traffic.undelivered((flow for flow in flows_of(plan) if flow.demand in routed), patience=30):
+            raise LabError(f"with no link cut, demand {dead[0].demand} does not get through from {dead[0].source}")
+        self.in_sync()
+
+
+def write_network(network: Network) -> tuple[Network, str]:
+    """The network with the dpids and prefixes that the testbed gives it, and a file of it for the controller."""
+    network = with_prefixes(with_dpids(network))
+    (path := SCRATCH / "network.yaml").write_text(network_to_yaml(network), encoding="utf-8")
+    return network, str(path)
+
+
+def start_session(
+    network: Network, flags: Sequence[str] = (), bfd_ms: int | None = None, tell: Tell = lambda _: None
+) -> Session:
+    """`flags` go to `sparewire run`. Call it inside the sandbox."""
+    network, path = write_network(network)
+    tell(f"Starting the controller, and Open vSwitch and Mininet with {len(network.nodes)} switches")
+    folder = SCRATCH / "controller"
+    # A short hold keeps the lab moving, and no background search should compete with a measurement.
+    controller = ControllerProcess(
+        folder, [path, f"--state={folder}/state", "--hold-time=0.05", "--quiet-time=3600", *flags]
+    )
+    testbed = Testbed(network, [controller.target], bfd_ms)
+    session = Session(network, testbed, controller, Traffic(testbed))
+    tell(f"Waiting while the controller discovers {len(network.links)} links, plans and installs")
+    session.warm_up()
+    return session

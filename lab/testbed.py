@@ -1,0 +1,143 @@
+"""A network in Mininet, with a host at every switch, and the faults that can be done to it."""
+
+import fcntl
+import os
+import resource
+import socket
+import struct
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from sparewire.lab.ovs import OpenVSwitch
+from sparewire.lab.sandbox import SCRATCH, LabError, inside
+from sparewire.southbound.fabric import HOST_PORT, Port, gateway, lay_out
+from sparewire.topologies.model import Network
+
+CORE_MTU = 1600  # room for labels on a full-size packet
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+
+
+def start_ovs() -> OpenVSwitch:
+    """Start Open vSwitch for Mininet to use. Only inside the sandbox, which is what cleans up."""
+    if not inside():
+        raise LabError("a testbed runs only inside the sandbox")
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    for name in ("all", "default"):
+        if (setting := Path(f"/proc/sys/net/ipv6/conf/{name}/disable_ipv6")).exists():
+            setting.write_text("1")  # or the kernel speaks on every switch port
+    ovs = OpenVSwitch(SCRATCH / "ovs")
+    os.environ.update(ovs.variables)
+    import setuptools  # noqa: F401  (it supplies the distutils that Mininet imports)
+    from mininet.net import Mininet
+
+    Mininet.inited = True  # its own start-up would raise limits for the whole machine
+    return ovs
+
+
+def bfd_interval(links: int) -> int:
+    """Milliseconds between BFD packets that one ovs-vswitchd can keep up for all of a lab's ports."""
+    return max(10, round(10 * (links / 25) ** 1.5))
+
+
+class Testbed:
+    """Node number N of the network is the switch sN and the host hN."""
+
+    __test__ = False
+
+    def __init__(self, network: Network, controllers: Sequence[str], bfd_ms: int | None = None) -> None:
+        self.ovs = start_ovs()
+        from mininet.net import Mininet
+        from mininet.node import OVSSwitch
+
+        self.fabric = lay_out(network)
+        self.net = Mininet(controller=None, build=False)
+        self.switches: dict[str, Any] = {}
+        self.hosts: dict[str, Any] = {}
+        self._controllers = controllers
+        self._silenced: set[str] = set()
+        for index, (name, switch) in enumerate(self.fabric.switches.items(), 1):
+            options = {"dpid": f"{switch.dpid:016x}", "datapath": "user", "protocols": "OpenFlow13", "batch": True}
+            self.switches[name] = self.net.addSwitch(f"s{index}", cls=OVSSwitch, **options)
+            (host,), length = switch.hosts, switch.prefixes[0].partition("/")[2] or "32"
+            self.hosts[name] = self.net.addHost(f"h{index}", ip=f"{host.address}/{length}", mac=host.mac)
+            self.net.addLink(self.hosts[name], self.switches[name], port2=HOST_PORT)
+        self._bridge_of = {self.fabric.switches[name].dpid: switch.name for name, switch in self.switches.items()}
+        for ends in self.fabric.links.values():
+            (a, at_a), (b, at_b) = ends.items()
+            self.net.addLink(self.switches[a], self.switches[b], port1=at_a.number, port2=at_b.number)
+        core = self.interfaces(self.fabric.links)
+        self.ovs.run("ip", "-batch", "-", text="".join(f"link set {name} mtu {CORE_MTU}\n" for name in core))
+        self.net.build()
+        for name, host in self.hosts.items():
+            router = gateway(self.fabric.switches[name].prefixes[0])
+            # The userspace datapath does not finish checksums that a host has left to its card.
+            host.cmd(f"ethtool -K {host.intf()} tx off")
+            host.cmd(f"ip route add default {f'via {router}' if router else ''} dev {host.intf()}")
+        self.net.start()
+        if bfd_ms:
+            session = ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
+            self.ovs.vsctl(*(word for name in core for word in ("--", "set", "interface", name, *session)))
+        self.attach(self.switches)
+
+    def attach(self, nodes: Iterable[str]) -> None:
+        """Point switches at the controllers."""
+        words: list[str] = []
+        for bridge in (self.switches[node].name for node in nodes):
+            rows = [f"@{bridge}c{number}" for number in range(len(self._controllers))]
+            for row, target in zip(rows, self._controllers, strict=True):
+                words += ["--", f"--id={row}", "create", "controller", f'target="{target}"', "max_backoff=1000"]
+            words += ["--", "set", "bridge", bridge, f"controller=[{','.join(rows)}]"]
+        self.ovs.vsctl(*words)
+
+    def interface(self, port: Port) -> str:
+        return f"{self._bridge_of[port.dpid]}-eth{port.number}"
+
+    def interfaces(self, links: Iterable[str]) -> list[str]:
+        return [self.interface(port) for link in sorted(links) for port in self.fabric.links[link].values()]
+
+    def cut(self, links: Iterable[str], silent: bool = False) -> None:
+        """A silent cut keeps the carrier up, and drops every packet."""
+        if silent:
+            self._silence(self._silenced | set(links))
+        else:
+            _set_up(self.interfaces(links), False)
+
+    def repair(self, links: Iterable[str]) -> None:
+        links = set(links)
+        if links & self._silenced:
+            self._silence(self._silenced - links)
+        _set_up(self.interfaces(links), True)
+
+    def wipe(self, node: str) -> None:
+        """A switch loses its connection and all its rules, as in a restart."""
+        bridge = self.switches[node].name
+        self.ovs.vsctl("del-controller", bridge)
+        for command in ("del-flows", "del-groups", "del-meters"):
+            self.ovs.ofctl(command, bridge)
+        self.attach([node])
+
+    def packets_sent(self, links: Iterable[str]) -> int:
+        rows = (line.replace(":", " ").split() for line in Path("/proc/self/net/dev").read_text().splitlines()[2:])
+        sent = {row[0]: int(row[10]) for row in rows}
+        return sum(sent[name] for name in self.interfaces(links))
+
+    def _silence(self, links: set[str]) -> None:
+        chains = "".join(
+            f'chain c{number} {{ type filter hook egress device "{name}" priority 0; policy drop; }}\n'
+            for number, name in enumerate(self.interfaces(links))
+        )
+        script = f"add table netdev cuts\ndelete table netdev cuts\ntable netdev cuts {{\n{chains}}}\n"
+        self.ovs.run("nft", "-f", "-", text=script)
+        self._silenced = links
+
+
+def _set_up(interfaces: Iterable[str], up: bool) -> None:
+    """By ioctl: starting a program for each end would spread one failure over many milliseconds."""
+    with socket.socket() as handle:
+        for name in interfaces:
+            request = struct.pack("16sH22x", name.encode(), 0)
+            _, flags = struct.unpack("16sH22x", fcntl.ioctl(handle, _SIOCGIFFLAGS, request))
+            flags = flags | _IFF_UP if up else flags & ~_IFF_UP
+            fcntl.ioctl(handle, _SIOCSIFFLAGS, struct.pack("16sH22x", name.encode(), flags))
