@@ -75,7 +75,7 @@ class Builder:
             self.log.note(f"{self._values.inferred}, going by the rest of the file (--decimal changes this)")
         if not self._values.bare_rates:
             return
-        if self.draft.unit is None and self.hints.unit is None and not self.draft.own:
+        if self.draft.unit is None and self.hints.unit is None:
             self.log.note("rates without a unit read as Mbit/s (--unit changes this)")
         elif self.draft.unit is not None and (self.hints.unit or self.draft.unit != "Mbit/s"):
             self.log.note(f"rates read as {self.draft.unit}, as the file defines them")
@@ -120,6 +120,10 @@ class Builder:
 
     def _check_coordinates(self, records: list[Record]) -> None:
         bounds = {"lat": 90, "lon": 180}
+        for record in records:
+            if len(given := bounds.keys() & record.keys()) == 1:
+                self.log.note(f"left out the {min(given)} of {quoted(record['name'])}, which is half a position")
+                del record[min(given)]
         off = [(record, key) for record in records for key in bounds if abs(record.get(key, 0)) > bounds[key]]
         if self.draft.own:
             for record, key in off:

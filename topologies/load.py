@@ -71,7 +71,8 @@ def _assemble(main: Builder, node_file: Builder, demand_file: Builder) -> Networ
         )
     for kind, file in (("nodes", node_file), ("demands", demand_file)):
         if file is not main and not getattr(file.draft, kind):
-            file.log.problem(0, f"the file has no {kind}")
+            raise_problems(*logs)
+            file.log.stop(0, f"the file has no {kind}")
         elif file is not main and (own := getattr(main.draft, kind)):
             file.log.note(f"its {kind} replace the {len(own):,} of {main.log.where}")
     nodes = {node.name: node for node in node_file.nodes()}

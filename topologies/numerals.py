@@ -28,12 +28,14 @@ _GROUPED = re.compile(
     r"(?:(?!(?P=group))(?P<mark>[.,])(?P<fraction>\d*))?",
     re.ASCII,
 )
+# The minus sign, and the full-width forms that East Asian keyboards type.
+_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _DIGITS = re.compile(r"\d[\d.,]*\d")
 
 
 def parse_number(text: str, style: Style = PLAIN) -> float:
     """A finite number of either sign."""
-    text = text.strip().replace("\u2212", "-")
+    text = text.strip() if text.isascii() else text.translate(_ASCII).strip()
     if doubtful := _DOUBTFUL.fullmatch(text):
         mark = doubtful[1]
         decimal = style.point if mark == "." else style.comma

@@ -13,7 +13,7 @@ _UNIT = re.compile(
     r"(?P<prefix>kilo|mega|giga|tera|[kmgt]|) ?(?P<what>bits?|bytes?|b|)(?P<per> ?(?:/|p|per) ?s(?:ec|econd)?|e|)",
     re.IGNORECASE | re.ASCII,
 )
-_SUFFIX = re.compile(r"(.*[\d.])\s*([A-Za-z][A-Za-z/ ]*)")
+_SUFFIX = re.compile(r"(.*\d\.?)\s*([A-Za-z][A-Za-z/ ]*)")
 # Line rates of the carriers that older maps give instead of a speed.
 _CARRIER = re.compile(r"(OC|STM)[- ]?(\d{1,4})c?", re.IGNORECASE)
 _CARRIER_STEP = {"OC": Decimal("51.84"), "STM": Decimal("155.52")}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sparewire.topologies import limits
 from sparewire.topologies.errors import InputError
-from sparewire.topologies.log import Log, quoted
+from sparewire.topologies.log import Log, quoted, some
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -19,8 +19,9 @@ _MARKS = {
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-_ACCENTED_RUN = re.compile(r"[^\x00-\x7f]{4}")
-_ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]+\w{0,20}")
+# Letters, and the signs that Windows-1252 has where other code pages have letters.
+_WORD = re.compile(r"(?:[^\W\d_]|[\xa3\xa5\xaf\xb1\xb6\xd7\xf7]|(?<=\w)[\xa1\xbf])+")
+_SAMPLE = 2**16
 
 
 def read_text(path: Path | str, encoding: str | None = None) -> str:
@@ -51,10 +52,12 @@ def decode(data: bytes, log: Log, encoding: str | None = None) -> str:
     else:
         try:
             text = data.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             declared = _DECLARED.match(data)
-            legacy = declared and not declared[1].lower().startswith(b"utf")
-            text = _decode_as(data, declared[1].decode(), log) if declared and legacy else _western(data, log)
+            if declared and not declared[1].lower().startswith(b"utf"):
+                text = _decode_as(data, declared[1].decode(), log)
+            else:
+                text = _code_page(data, error.start, log)
     # Ctrl-Z ends files that DOS tools wrote.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
@@ -94,17 +97,34 @@ def _decode_as(data: bytes, encoding: str, log: Log) -> str:
         log.stop(0, f"no encoding is called {quoted(encoding)}; give --encoding a name such as cp1250 or shift_jis")
 
 
-def _western(data: bytes, log: Log) -> str:
-    """Windows-1252, if the result looks like a western language. No bytes prove a code page, so show a sample."""
-    text = data.decode("cp1252", errors="replace")
-    if _CONTROL.search(text.rstrip("\x1a\x00")):
-        return text  # binary, which the caller refuses
-    odd = _ACCENTED_RUN.search(text) or re.search(
-        r"\ufffd|[£¥¯³¹¼½¾¿±¶][a-z]{2}|[a-z][£¥¯³¹¼¾¿±¶][a-z]|Ã[\xa0-\xbf]", text
-    )
-    if odd:
-        cause = "is neither UTF-8 nor a western language; name its encoding, such as --encoding cp1250 or cp1251"
-        log.stop(line_at(text, odd.start()), f"the text {cause}")
-    sample = _ACCENTED_WORD.search(text)
-    log.note(f"not UTF-8; read as Windows-1252, giving {quoted(sample and sample[0])} (--encoding changes this)")
-    return text
+def _code_page(data: bytes, fault: int, log: Log) -> str:
+    """The first Windows code page that gives words. No bytes prove a code page, so the note shows a sample."""
+    if _CONTROL.search(latin := data.decode("latin-1").rstrip("\x1a\x00")):
+        return latin  # binary, which the caller refuses
+    line = data.count(b"\n", 0, fault) + 1
+    lenient = data[: fault + _SAMPLE].decode(errors="replace")
+    if 3 * lenient.count("\ufffd") < len(lenient) - len(lenient.encode("ascii", errors="ignore")):
+        log.stop(line, f"byte {data[fault]:#x} is not valid in this UTF-8 file; remove it, or give --encoding")
+    for page in (1252, 1250, 1251):
+        text = data.decode(f"cp{page}", errors="replace")
+        sample = text[max(0, fault - 20) : fault + _SAMPLE]
+        words = [word for word in _WORD.findall(sample) if not word.isascii()]
+        runs = re.findall(r"[^\x00-\x7f]{4,}", sample)  # whole words in Cyrillic, but never in a Latin script
+        garbled = "\ufffd" in text or any(page != 1251 or not run.strip("\xab\xbb").isalpha() for run in runs)
+        if not garbled and all(_is_word(word, cyrillic=page == 1251) for word in words):
+            shown = some([quoted(word) for word in dict.fromkeys(words or [text[fault]])])
+            log.note(f"not UTF-8; read as Windows-{page}, giving {shown} (--encoding changes this)")
+            return text
+    raise InputError(f"{log.where}:{line}: not UTF-8; name the encoding, such as --encoding cp1253 or --encoding gbk")
+
+
+def _is_word(word: str, cyrillic: bool) -> bool:
+    if len(word) == 1:
+        return True
+    if cyrillic:
+        return (
+            word.isalpha() and (word.istitle() or word.islower() or word.isupper()) and not re.search("[A-Za-z]", word)
+        )
+    if word[:-1].isascii() and word[-1] in "\xb2\xb3" and len(word) < 4:
+        return True  # km² and m³
+    return word.isalpha() and not re.search(r"[a-z]\u0178", word)

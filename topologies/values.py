@@ -40,7 +40,8 @@ class Values:
         self._readers: dict[str, Callable[[Any], Any]] = {
             **dict.fromkeys(_NAME_KEYS, parse_name),
             **dict.fromkeys(("capacity", "working", "protection", "rate"), self._rate),
-            **dict.fromkeys(("cost", "metric"), self._amount),
+            "cost": self._price,
+            "metric": self._amount,
             **dict.fromkeys(("lat", "lon"), self._coordinate),
             **dict.fromkeys(("circuit", "alias"), parse_name),
             "dpid": _dpid,
@@ -96,6 +97,9 @@ class Values:
         self._watch_marks(value.strip())
         return number
 
+    def _price(self, value: Any) -> float:
+        return self._amount(_text(value).strip().strip("$\u20ac\xa3\xa5"))
+
     def _coordinate(self, value: Any) -> float:
         # No latitude or longitude reaches a thousand, so one mark is always decimal.
         return parse_number(_text(value).rstrip("° "), Style(point=True, comma=True))
@@ -124,7 +128,7 @@ class Values:
             raise InputError("write each module as {capacity: 10G, cost: 4}, or as 10G:4")
         if not (capacity := self._rate(value["capacity"])):
             raise InputError("a module's capacity must be above zero")
-        return Module(capacity=capacity, cost=self._amount(value["cost"]))
+        return Module(capacity=capacity, cost=self._price(value["cost"]))
 
 
 def parse_name(value: Any) -> str:
@@ -136,7 +140,7 @@ def parse_name(value: Any) -> str:
         raise InputError(f"{quoted(name)} is over the limit of {limits.NAME_LENGTH} characters for a name")
     if _UNPRINTABLE.search(name):
         raise InputError(f"{quoted(name)} holds a control character")
-    return name if name.isascii() else unicodedata.normalize("NFC", name)
+    return name if name.isascii() else unicodedata.normalize("NFC", name.replace("\xa0", " "))
 
 
 def parse_flag(value: Any) -> bool:
@@ -156,7 +160,7 @@ def _items(value: Any) -> list[Any]:
 
 
 def _dpid(value: Any) -> int:
-    text = _text(value).strip().lower()
+    text = _text(value).strip().lower().removesuffix(".0")
     if re.fullmatch(r"0x[0-9a-f]{1,16}|([0-9a-f]{2}:){7}[0-9a-f]{2}|(?=0|.*[a-f])[0-9a-f]{16}", text):
         dpid = int(text.replace(":", ""), 16)  # the last two forms are how switches print it
     else:

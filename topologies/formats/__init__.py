@@ -42,11 +42,15 @@ def read_draft(data: bytes, log: Log, encoding: str | None = None, wanted: str =
     for start, cause in _UNREAD.items():
         if data.startswith(start):
             log.stop(0, cause)
-    text = decode(data, log, encoding)
+    text = decode(data, log, encoding).replace("\xa0", " ")  # no-break spaces come with text pasted from the web
     for reader in READERS:
         if reader.recognizes(text):
             return reader.read(text, log)
+    if delimited.recognizes(text, wanted):
+        return delimited.read(text, wanted, log)
+    if own.resembles(text):
+        return own.read(text, log)
     if root_tag(text) is not None:
         root = parse_xml(text, log)
         log.stop(root.line, f"XML that starts with <{root.tag}> is neither GraphML nor SNDlib")
-    return delimited.read(text, wanted, log)
+    return delimited.read(text, wanted, log)  # which says what a header should look like

@@ -14,6 +14,7 @@ Row = tuple[int, list[str]]  # a line number and the cells
 
 # The apostrophe is among them so that a name that starts with one survives the way back; # starts a comment.
 _FORMULA_STARTS = tuple("=+-@#\t\r'\uff1d\uff0b\uff0d\uff20")
+_NUMERIC = re.compile(r"[-+]?\.?\d[\d.,' \u2019\u202f]*+(?:e[-+]?\d+ ?)?(?:[kmgt]?(?:b[a-z/]*)?)", re.IGNORECASE)
 _SEPARATORS = ("|", "->", "\u2192", ">", ";", ",")
 
 
@@ -35,6 +36,11 @@ def with_unit(cell: str, unit: str | None) -> str:
         number, _, own = cell.partition(" ")
         cell = f"{number}0 {own}".strip() if is_doubtful(number) else cell
     return f"{cell} {unit}" if unit and cell and not has_unit(cell) else cell
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number, with or without a unit."""
+    return bool(_NUMERIC.fullmatch(cell))
 
 
 def is_total(cell: str) -> bool:

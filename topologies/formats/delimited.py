@@ -18,11 +18,20 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINE = re.compile(r".*\n|.+")
 
 
+def recognizes(text: str, wanted: str) -> bool:
+    return _delimiter(text, wanted) is not None
+
+
 def read(text: str, wanted: str, log: Log) -> Draft:
-    delimiter = _delimiter(text, wanted)
+    delimiter = _delimiter(text, wanted) or max(_DELIMITERS[:-1], key=text.count)
     # Where commas part the cells, the writer's decimal mark was the point. Any other file may be from anywhere.
     style = STYLES["point"] if delimiter == "," else Style(point=None, comma=None)
-    return read_sheets([Sheet(title="", rows=split_rows(text, delimiter, log))], wanted, style, log)
+    sheet = Sheet(title="", rows=split_rows(text, delimiter, log), size=count_rows(text))
+    return read_sheets([sheet], wanted, style, log)
+
+
+def count_rows(text: str) -> int:
+    return sum(1 for _ in re.finditer(r"\w.*", text))
 
 
 def split_rows(text: str, delimiter: str, log: Log) -> Iterator[Row]:
@@ -48,10 +57,10 @@ def split_rows(text: str, delimiter: str, log: Log) -> Iterator[Row]:
         log.stop(line, f"not a valid table: {error}; is a quotation mark left open?")
 
 
-def _delimiter(text: str, wanted: str) -> str:
+def _delimiter(text: str, wanted: str) -> str | None:
     """The delimiter under which a header makes sense. Counting marks would be misled by titles and decimal commas."""
-    head = text[: 2**20]
-    best, best_score = max(_DELIMITERS[:-1], key=head.count), 0
+    head = text[: 2**18]
+    best, best_score = None, 0
     for delimiter in _DELIMITERS:
         if delimiter == " " and best_score:
             break

@@ -29,21 +29,19 @@ class Element:
 
 def parse_xml(text: str, log: Log) -> Element:
     log.limit(0, text.count("<"), limits.VALUES, "tags")
+    for tag, kind in _COUNTED.items():
+        log.limit(0, sum(text.count(f"<{tag}{after}") for after in " />"), limits.RECORDS[kind], kind)
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate()
     parser.buffer_text = parser.specified_attributes = True
     stack = [Element("", {}, 0, [])]
     texts: list[list[str]] = [[]]
-    counts = dict.fromkeys(limits.RECORDS, 0)
 
     def start(name: str, attributes: dict[str, str]) -> None:
         line = parser.CurrentLineNumber + skipped
         log.limit(line, len(stack), limits.NESTING, "levels of nesting")
         element = Element(name.rpartition(":")[2], attributes, line, [])
-        if kind := _COUNTED.get(element.tag):
-            counts[kind] += 1
-            log.limit(line, counts[kind], limits.RECORDS[kind], kind)
         stack[-1].children.append(element)
         stack.append(element)
         texts.append([])

@@ -1,58 +1,87 @@
 """Traffic matrices: sources down the side, targets along the top."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from sparewire.topologies import limits
 from sparewire.topologies.draft import Record
-from sparewire.topologies.formats.cells import Row, Stored, is_total, unguard, with_unit
-from sparewire.topologies.log import Log, quoted
+from sparewire.topologies.formats.cells import Row, Stored, is_total, looks_numeric, unguard, with_unit
+from sparewire.topologies.log import Log, counted, quoted, some
 
-_NOTHING = re.compile(r"[-\u2013\u2014xX]?|n/a|N/A|0+(?:[.,]0*)?(?: ?[A-Za-z/]+)?")
+_NOTHING = re.compile(r"[-\u2013\u2014x]?|n/a|0+(?:[.,]0*)?(?:e[-+]?\d+)?(?: ?[a-z/]+)?", re.IGNORECASE)
 
 
 def is_header(cells: list[str], below: list[Row]) -> bool:
-    """Whether the rows below start with this row's names and go on with numbers."""
+    """Whether most rows below start with one of this row's names, and go on with a number."""
     margin = _margin(cells, below)
-    if len(cells) - margin < 2 or not below:
+    if len(cells) - margin < 2 or (looks_numeric(cells[margin]) and not _cornerless(cells, below)):
         return False
-    if cells[margin][:1].isdigit() and not _cornerless(cells, below):
-        return False  # a number in the corner: these are rows of a list
-    names = set(cells[margin:])
-    labelled = sum(row[margin : margin + 1] != [] and row[margin] in names for _, row in below)
-    values = [cell for _, row in below for cell in row[margin + 1 : margin + 50]]
-    numeric = sum(cell.lstrip("+-.")[:1].isdigit() or bool(_NOTHING.fullmatch(cell)) for cell in values)
-    return 2 * labelled > len(below) and 4 * numeric >= 3 * len(values) > 0
+    names = {_folded(cell) for cell in cells[margin:][:100_000]}
+    fitting = 0
+    for _, row in below:
+        label, first, *_ = [*row[margin : margin + 2], "", ""]
+        fitting += _folded(label) in names and (looks_numeric(first) or bool(_NOTHING.fullmatch(first)))
+    return 2 * fitting > len(below) and any(len(row) > margin + 1 for _, row in below)
 
 
 def read(header: Row, body: Iterable[Row], unit: str | None, numbers: set[str], log: Log) -> Iterator[Record]:
     """A demand for each cell that is not empty or zero. `numbers` collects the cells."""
-    rows = list(body)
-    header_line, titles = header
-    margin = _margin(titles, rows)
-    targets = [unguard(title) for title in titles[margin + (not _cornerless(titles, rows)) :]]
-    if targets and is_total(targets[-1]):
-        log.note("passed over the matrix's totals")
-    seen: dict[tuple[str, str], int] = {}
-    for line, side, name in [(header_line, "column", target) for target in targets] + [
-        (line, "row", cells[margin]) for line, cells in rows if len(cells) > margin
-    ]:
-        if name and (side, name) in seen:
+    rows, rates = [], 0
+    for line, cells in body:
+        if not cells[0].startswith("# "):
+            rows.append((line, cells))
+            rates += sum(times for cell, times in Counter(cells[1:]).items() if not _NOTHING.fullmatch(cell))
+            log.limit(line, rates, limits.RECORDS["demands"], "demands")
+    margin = _margin(header[1], rows)
+    titles = header[1][margin + (not _cornerless(header[1], rows)) :]
+    rows = [(line, cells[margin:]) for line, cells in rows]
+    targets = _targets(titles, rows, log)
+    _refuse_repeats([(header[0], target) for target in targets], "column", log)
+    _refuse_repeats([(line, cells[0]) for line, cells in rows], "row", log)
+    unknown = 0
+    for line, (source, *values) in rows:
+        if is_total(source):
+            log.note(f"passed over the totals on line {line}")
+        elif len(values) > len(targets):
+            log.problem(line, f"{len(values)} rates under {len(targets)} targets; quote one that holds the delimiter")
+        else:
+            for target, cell in zip(targets, values, strict=False):
+                unknown += cell.lower() == "n/a" and target != source
+                if target is not None and not _NOTHING.fullmatch(cell):
+                    if not isinstance(cell, Stored):
+                        numbers.add(cell)
+                    yield Record(line, [("from", unguard(source)), ("to", target), ("rate", with_unit(cell, unit))])
+    if unknown:
+        log.note(f"{counted(unknown, 'cell')} with n/a read as no traffic")
+
+
+def _targets(titles: list[str], rows: list[Row], log: Log) -> list[str | None]:
+    """Each column's node, spelt as its row spells it; None for a column of totals or remarks."""
+    sources = {cells[0] for _, cells in rows}
+    spelling = {_folded(source): source for source in sources}
+    targets: list[str | None] = []
+    for index, title in enumerate(titles, 1):
+        name = title if title in sources else spelling.get(_folded(title))
+        if name is None and any(looks_numeric(cells[index]) for _, cells in rows if index < len(cells)):
+            name = title
+        targets.append(None if name is None or is_total(name) else unguard(name))
+    if unused := [quoted(title) for title, target in zip(titles, targets, strict=True) if title and target is None]:
+        log.note(f"left out {counted(len(unused), 'column')}: {some(unused)}")
+    return targets
+
+
+def _refuse_repeats(names: list[tuple[int, str | None]], side: str, log: Log) -> None:
+    seen = set()
+    for line, name in names:
+        if name and name in seen:
             log.problem(line, f"the matrix has a second {side} for {quoted(name)}")
-        seen[side, name] = line
-    for line, cells in rows:
-        source, *values = cells[margin:] or [""]
-        if is_total(source) or source.startswith("# "):
-            continue
-        if len(values) > len(targets):
-            log.problem(
-                line, f"{len(values)} rates under {len(targets)} targets; quote a value that holds the delimiter"
-            )
-            continue
-        for target, cell in zip(targets, values, strict=False):
-            if not _NOTHING.fullmatch(cell) and not is_total(target):
-                if not isinstance(cell, Stored):
-                    numbers.add(cell)
-                yield Record(line, [("from", unguard(source)), ("to", target), ("rate", with_unit(cell, unit))])
+        seen.add(name)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _margin(header: list[str], below: list[Row]) -> int:
@@ -62,4 +91,4 @@ def _margin(header: list[str], below: list[Row]) -> int:
 
 def _cornerless(header: list[str], below: list[Row]) -> bool:
     """Whether the header starts with the first target, as R writes it, and not with a corner cell."""
-    return bool(below) and len(below[0][1]) == len(header) + 1 and below[0][1][0] == header[0]
+    return bool(below) and len(below[0][1]) == len(header) + 1 and _folded(below[0][1][0]) == _folded(header[0])

@@ -4,16 +4,18 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from sparewire.topologies import limits
 from sparewire.topologies.draft import KEYS, Draft, Record
 from sparewire.topologies.formats import node_link
 from sparewire.topologies.formats.trees import parse_tree
 from sparewire.topologies.log import Log, did_you_mean, quoted
 from sparewire.topologies.values import NULLS
 
-_START = re.compile(r"""(?:\s*#.*\n)*+\s*(?:[{\[]|---|%YAML|- +\{|- +\w+ *:)""")
-_SECTION = re.compile(
-    r"""^[ \t]*["']?(?:links|demands|nodes|edges)["']? *:|^\w+ *: *\n\s*- """, re.MULTILINE | re.IGNORECASE
+_START = re.compile(r"""(?:\s*#.*\n)*+\s*(?:\[?\s*\{|---\s|%YAML|- +\{|- +\w+ *:)""")
+_LIST = re.compile(
+    r"""^[ \t]*["']?\w+["']? *:(?: +&\S+)?(?:\s*#.*)*+(?:\s*\n[ \t]*-\s|\s*+(?:\{|\[\s*[{\]&*]))""", re.MULTILINE
 )
+_KEY = re.compile(r"""^[ \t]*["']?(?:name|nodes|links|demands)["']? *:|\A\s*[\[{]""", re.MULTILINE | re.IGNORECASE)
 _EXAMPLES = {"nodes": "{name: A}", "links": "{a: A, b: B}", "demands": "{from: A, to: B, rate: 10}"}
 # What other tools call our keys; spelling alone would not suggest these.
 _SYNONYMS = {
@@ -25,10 +27,18 @@ _SYNONYMS = {
 
 
 def recognizes(text: str) -> bool:
-    return bool(_START.match(text) or _SECTION.search(text))
+    return bool(_START.match(text) or _LIST.search(text))
+
+
+def resembles(text: str) -> bool:
+    """Whether the text could be a faulty file of ours. So could a table under the title "Links: 2024"."""
+    return bool(_KEY.search(text))
 
 
 def read(text: str, log: Log) -> Draft:
+    # Counting a key that each record has refuses a huge file before any of it is built.
+    for kind, spellings in (("demands", ("from:", '"from":')), ("links", ("{a:", " a:", '"a":'))):
+        log.limit(0, sum(map(text.count, spellings)), limits.RECORDS[kind], kind)
     tree = parse_tree(text, log)
     if isinstance(tree, list) and tree and isinstance(tree[0], Record) and "rate" in tree[0]:
         tree = Record(1, [("demands", tree)])
@@ -42,7 +52,7 @@ def read(text: str, log: Log) -> Draft:
     if not isinstance(name := tree.get("name", ""), str):
         log.stop(tree.line_of("name"), f"name: expected one value, not {quoted(name)}")
     nodes, links, demands = (records_of(tree, kind, log) for kind in KEYS)
-    return Draft(name=name, nodes=nodes, links=links, demands=demands, one_way=False, own=True)
+    return Draft(name=name, nodes=nodes, links=links, demands=demands, unit="Mbit/s", one_way=False, own=True)
 
 
 def records_of(tree: Record, kind: str, log: Log) -> list[Record]:

@@ -4,8 +4,9 @@ import re
 
 from sparewire.topologies import limits
 from sparewire.topologies.draft import Draft, Record
-from sparewire.topologies.formats.delimited import split_rows
+from sparewire.topologies.formats.delimited import count_rows, split_rows
 from sparewire.topologies.log import Log, did_you_mean, quoted
+from sparewire.topologies.numerals import PLAIN, STYLES, infer_style
 
 _START = re.compile(r'^[ \t]*"?(?:INTERFACES|DEMANDS)_TABLE"?[ \t,;"]*$', re.MULTILINE | re.IGNORECASE)
 _DELIMITER = re.compile(r'(?:node_object_name|source)"? *([\t,;])', re.IGNORECASE)
@@ -38,6 +39,7 @@ def recognizes(text: str) -> bool:
 
 def read(text: str, log: Log) -> Draft:
     delimiter = found[1] if (found := _DELIMITER.search(text)) else "\t"
+    log.limit(0, count_rows(text), sum(limits.RECORDS.values()), "nodes, links and demands together")
     records: dict[str, list[Record]] = {kind: [] for kind in limits.RECORDS}
     title: str | None = None
     header: list[str] = []
@@ -60,7 +62,9 @@ def read(text: str, log: Log) -> Draft:
                 records[kind].append(Record(line, [(keys[c], cell) for c, cell in row.items() if c in keys]))
                 log.limit(line, len(records[kind]), limits.RECORDS[kind], kind)
     nodes, links, demands = records["nodes"], records["links"], records["demands"]
-    return Draft(nodes=nodes, links=links, demands=demands, arcs=True, one_way=True)
+    numbers = {record.get(key, "") for record in links + demands for key in ("metric", "capacity", "rate")}
+    style = infer_style(numbers, STYLES["point"] if delimiter == "," else PLAIN)
+    return Draft(nodes=nodes, links=links, demands=demands, style=style, tabular=True, arcs=True, one_way=True)
 
 
 def _respaced(cells: list[str], header: list[str]) -> list[str]:

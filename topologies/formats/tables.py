@@ -10,7 +10,7 @@ from sparewire.topologies import limits
 from sparewire.topologies.draft import RATE_KEYS, Draft, Record
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.formats import matrix
-from sparewire.topologies.formats.cells import Row, Stored, is_total, split_list, unguard, with_unit
+from sparewire.topologies.formats.cells import Row, Stored, is_total, looks_numeric, split_list, unguard, with_unit
 from sparewire.topologies.formats.columns import Column, assign, kind_of, misspelt, parse_titles
 from sparewire.topologies.log import Log, counted, quoted, some
 from sparewire.topologies.numerals import Style, infer_style
@@ -31,6 +31,7 @@ _TITLE_UNIT = re.compile(r"(?<![\d\s])\s*+\b([kmgt](?:bps|bits?/s|b/s))(?!\w)", 
 class Sheet:
     title: str
     rows: Iterable[Row]
+    size: int  # about how many rows, so that too many are refused before they are read
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,17 +42,24 @@ class Layout:
 
 
 def find_layout(rows: list[Row], wanted: str) -> Layout | None:
-    """The likeliest header. A title such as "Links, A, B" can pass for one, but explains fewer columns."""
-    found = []
+    """The first row that makes sense as a header."""
+    lettered = None
     for position, (_, cells) in enumerate(rows):
-        if matrix.is_header(cells, rows[position + 1 :]):
-            found.append(Layout(header=position, kind="matrix", score=len(cells) + 1))
+        if not lettered and matrix.is_header(cells, rows[position + 1 :]):
+            return Layout(header=position, kind="matrix", score=len(cells) + 1)
+        columns = parse_titles(cells) if len(cells) <= _WIDEST_LIST else []
+        if kind := kind_of(columns, wanted):
+            assigned = assign(columns, kind)
+            layout = Layout(header=position, kind=kind, score=len(assigned))
+            # "A" and "B" title columns, but they also turn up in titles and as nodes, so a better row may follow.
+            if {"a", "b"} <= {column.word for column in assigned.values()}:
+                if not any(map(looks_numeric, cells)):
+                    lettered = lettered or layout
+            else:
+                return lettered if lettered and lettered.score >= layout.score else layout
+        elif lettered and len(cells) > 1:
             break
-        if len(cells) <= _WIDEST_LIST and (kind := kind_of(columns := parse_titles(cells), wanted)):
-            found.append(Layout(header=position, kind=kind, score=len(assign(columns, kind))))
-        elif found and len(cells) > 1:
-            break
-    return max(found, key=lambda layout: layout.score, default=None)
+    return lettered
 
 
 def read_sheets(sheets: Iterable[Sheet], wanted: str, style: Style, log: Log) -> Draft:
@@ -76,11 +84,12 @@ def read_sheets(sheets: Iterable[Sheet], wanted: str, style: Style, log: Log) ->
         if layout.kind == "matrix":
             made = matrix.read(header, body, _title_unit([*above, header[1][0]], log), numbers, log)
         else:
+            log.limit(0, sheet.size - HEADER_ROWS, limits.RECORDS[kind], kind)
             made = _read_list(kind, header, body, _title_unit(above, log), numbers, log)
         for record in made:
             records[kind].append(record)
             log.limit(record.line, len(records[kind]), limits.RECORDS[kind], kind)
-    if not sources:
+    if not sources or (skipped and wanted not in sources):
         _refuse(skipped[0][1] if skipped else [], wanted, log)
     if skipped:
         log.note(f"found no known header on {counted(len(skipped), 'sheet')}: {some([title for title, _ in skipped])}")
@@ -99,15 +108,18 @@ def _read_list(
     columns = _columns(kind, header, log)
     units = {key: columns[key].unit or unit for key in RATE_KEYS if key in columns}
     ends = [column.index for key, column in columns.items() if key in ("a", "b", "from", "to")]
-    passed = []
+    passed, doubted = [], False
     for count, (line, cells) in enumerate(body):
         filled = [cell for cell in cells if cell]
-        lacks_end = any(index >= len(cells) or not cells[index] for index in ends)
-        if count == 0 and lacks_end and all(is_unit(cell.strip("()[]")) or cell.islower() for cell in filled):
+        named = [cells[index] for index in ends if index < len(cells) and cells[index]]
+        lacks_end = len(named) < len(ends)
+        if count == 0 and ends and not named and not any(map(looks_numeric, filled)):  # a row of units
             given = {key: cells[i].strip("()[]") for key in units if (i := columns[key].index) < len(cells)}
-            if given := {key: text for key, text in given.items() if is_unit(text)}:
-                units |= given
-                continue
+            units |= {key: text for key, text in given.items() if is_unit(text)}
+            continue
+        if len(columns) == len(ends) and not doubted and (twins := set(named) & set(titles)):
+            doubted = True
+            log.note(f"line {header[0]} read as the header, although {quoted(min(twins))} is also a node")
         if (
             _is_comment(filled, len(titles))
             or (lacks_end and is_total(filled[0]))

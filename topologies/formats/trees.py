@@ -32,6 +32,8 @@ def parse_yaml(text: str, log: Log) -> Any:
         return _assemble(_LOADER(text), log)
     except yaml.MarkedYAMLError as error:
         line = min(error.problem_mark.line + 1, line_at(text, len(text.rstrip()))) if error.problem_mark else 0
+        if "nesting" in str(error.problem):  # libyaml scans ahead, and may meet its own limit first
+            log.stop(line, f"over the limit of {limits.NESTING} levels of nesting")
         start = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         tabs = "; indent with spaces, not tabs" if re.match(r" *\t", text.split("\n", line)[line - 1]) else ""
         log.stop(line, f"not valid YAML: {error.problem}{start}{tabs}")
@@ -162,6 +164,6 @@ def parse_tree(text: str, log: Log) -> Any:
     try:
         return parse_json(text, log)
     except json.JSONDecodeError as error:
-        if re.match(r'[\s\[]*\{\s*"', text):
+        if not re.match(r"[\s\[]*\{\s*[\w#']", text):
             log.stop(error.lineno, f"not valid JSON: {error.msg} (column {error.colno})")
         return parse_yaml(text, log)  # YAML's flow style, with bare keys

@@ -71,7 +71,7 @@ def _sheets(data: bytes, log: Log) -> list[Sheet]:
                 cells += width
                 log.limit(row[0], cells, limits.VALUES, "cells")
                 rows += [row] if row[1] else []
-            sheets.append(Sheet(title=sheet.title, rows=rows))
+            sheets.append(Sheet(title=sheet.title, rows=rows, size=len(rows)))
     return sheets
 
 

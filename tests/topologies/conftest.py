@@ -1,0 +1,52 @@
+from pathlib import Path
+
+import pytest
+
+from sparewire.topologies.draft import Hints
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.load import load_network
+
+
+class Reading:
+    """Reads content through files whose names say nothing of the format."""
+
+    samples = Path(__file__).parent / "samples"
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.notes = []
+
+    def __call__(self, content, *, demands=None, nodes=None, capacity=None, mesh=None, **hints):
+        self.notes.clear()
+        return load_network(
+            self._file("net", content),
+            demands=self._file("traffic", demands),
+            nodes=self._file("sites", nodes),
+            capacity=capacity,
+            mesh=mesh,
+            hints=Hints(**hints),
+            note=self.notes.append,
+        )
+
+    def sample(self, name):
+        return (self.samples / name).read_text(encoding="utf-8")
+
+    def problems(self, content, **options):
+        with pytest.raises(InputError) as caught:
+            self(content, **options)
+        return [problem.replace(f"{self.folder}/", "") for problem in caught.value.problems]
+
+    def noted(self, words):
+        return any(words in note for note in self.notes)
+
+    def _file(self, name, content):
+        if content is None:
+            return None
+        path = self.folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+
+@pytest.fixture
+def read(tmp_path):
+    return Reading(tmp_path)
