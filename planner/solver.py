@@ -1,8 +1,9 @@
 """A small wrapper round HiGHS for the linear and integer programs of every scheme."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
+from typing import Any
 
 import highspy
 import numpy as np
@@ -41,6 +42,29 @@ class Program:
         if integer:
             self.make_integer(index)
         return index
+
+    def variables(self, costs: NDArray[np.float64], columns: Any, upper: float = inf) -> None:
+        """Add a non-negative variable for each column of a SciPy matrix whose rows are the constraints."""
+        count, matrix = len(costs), columns.tocsc()
+        bounds = np.zeros(count), np.full(count, upper)
+        self.highs.addCols(count, costs, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def constraints(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> None:
+        """Add constraints that variables added later will fill."""
+        empty = np.zeros(0, np.int32)
+        self.highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), empty, np.zeros(0))
+
+    def set_bounds(self, variable: int, lower: float, upper: float) -> None:
+        self.highs.changeColBounds(variable, lower, upper)
+
+    def suggest(self, values: Mapping[int, float]) -> None:
+        """Start the next integer search from these values; HiGHS completes them."""
+        self.highs.setSolution(*_sparse(values))
+
+    def stop_when(self, stopped: Callable[[], bool]) -> None:
+        """Make every later solve end early, as at a limit, once `stopped()` is true."""
+        for poll in (self.highs.cbSimplexInterrupt, self.highs.cbMipInterrupt):
+            poll.subscribe(lambda event: event.interrupt(stopped()))
 
     def make_integer(self, variable: int) -> None:
         self._integer = True

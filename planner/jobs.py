@@ -1,0 +1,71 @@
+"""Independent jobs, spread over processes.
+
+A job is a pure function of picklable data, so its result does not depend on where it runs or on how many workers there
+are. Any `concurrent.futures.Executor` can stand in for the local processes.
+"""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import TypeVar
+
+from sparewire.planner.options import Watch
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_BATCHES = 64  # for each worker: enough to share the work evenly, few enough that pickling the function is cheap
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where jobs run. Without an executor they run in this process."""
+
+    count: int = 1
+    executor: Executor | None = None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(count: int | None = None) -> Iterator[Workers]:
+    """`count` processes, or one for each core. They start when the first job needs them."""
+    count = count or cores()
+    if count == 1:
+        yield Workers()
+        return
+    # Spawned, since a fork would copy the locks of HiGHS's threads. Ctrl-C is the parent's to answer.
+    deaf = (signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(count, get_context("spawn"), signal.signal, deaf) as executor:
+        yield Workers(count, executor)
+
+
+def run_jobs(
+    job: Callable[[Item], Result], items: Sequence[Item], workers: Workers, watch: Watch, label: str
+) -> dict[int, Result]:
+    """`job(item)` by the item's index, in order. Once `watch` is stopped no job starts, and the rest are left out."""
+    results: dict[int, Result] = {}
+    size = max(1, len(items) // (_BATCHES * workers.count))
+    starts = list(range(0, len(items), size))[::-1]
+    running: dict[Future[list[Result]], int] = {}
+    while running or (starts and not watch.stopped()):
+        watch.progress(len(results) / len(items), f"{label}: {len(results):,} of {len(items):,}")
+        if workers.executor is None:
+            start = starts.pop()
+            results.update(enumerate(_batch(job, items[start : start + size]), start))
+            continue
+        while starts and len(running) < workers.count and not watch.stopped():
+            start = starts.pop()
+            running[workers.executor.submit(_batch, job, items[start : start + size])] = start
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            results.update(enumerate(future.result(), running.pop(future)))
+    return dict(sorted(results.items()))
+
+
+def _batch(job: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [job(item) for item in items]

@@ -1,0 +1,70 @@
+"""The `span` scheme: the least spare capacity that restores each link's load between its own ends."""
+
+from dataclasses import fields, replace
+
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.plan import Plan
+from sparewire.planner.routing import Routed, reroute_demands, route_demands
+from sparewire.planner.span.candidates import absent_pairs, new_links
+from sparewire.planner.span.flows import DUST
+from sparewire.planner.span.problem import Design, Layout, Problem, loads, problem_of
+from sparewire.planner.span.result import plan_of
+from sparewire.planner.span.search import design
+from sparewire.planner.span.unsplit import complete
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Network
+
+_FOREIGN = ("failures", "epsilon", "joint", "stretch", "failure_dependent", "stub_release", "modular", "modules")
+_UNSPLIT = ("h1", "h2")
+
+
+def plan(network: Network, options: Options, watch: Watch) -> Plan:
+    _check(options)
+    # A controller may start before it knows any demand, but a study of nothing is a mistake.
+    if options.max_tunnels != 1 and not network.demands and all(link.working is None for link in network.links):
+        raise InputError("scheme span needs a load: give demands, --mesh, or `working` on the links")
+    return _planned(network, route_demands(network, options), options, watch)
+
+
+def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
+    """An installable plan keeps every tunnel that still exists and fits. A study is solved again."""
+    routed, options = reroute_demands(plan, network, revert=revert), plan.options
+    if not plan.installable:
+        return _planned(network, routed, options, Watch())
+    working, wanted = loads(network, routed[0])
+    problem = problem_of(network, working, wanted, options.max_hops, 1)
+    return plan_of(problem, Design(complete(problem, _kept(problem, plan))), working, routed, options)
+
+
+def _planned(network: Network, routed: Routed, options: Options, watch: Watch) -> Plan:
+    working, wanted = loads(network, routed[0])
+    any_pair = options.method in _UNSPLIT or options.max_new_links is not None
+    offered = new_links(network, options.new_links or (absent_pairs(network) if any_pair else ()))
+    larger = replace(network, links=network.links + (offered if options.max_new_links != 0 else ()))
+    tunnels = 1 if options.method in _UNSPLIT else options.max_tunnels
+    problem = problem_of(larger, working, wanted, options.max_hops, tunnels, options.max_new_links)
+    return plan_of(*design(problem, options, watch), working, routed, options)
+
+
+def _kept(problem: Problem, plan: Plan) -> Layout:
+    kept = Layout()
+    for number in problem.fallback:
+        link, need = problem.network.links[number], float(problem.need[number])
+        for tunnel in plan.link_by_id[link.id].bypasses if link.id in plan.link_by_id else ():
+            route = tunnel if tunnel.nodes[0] == link.a else tunnel.reversed()
+            arcs = problem.arcs.of(route) if (route.nodes[0], route.nodes[-1]) == (link.a, link.b) else None
+            if arcs and all(problem.room[arc >> 1] >= need - DUST for arc in arcs):
+                kept[number] = {tuple(arcs): need}
+    return kept
+
+
+def _check(options: Options) -> None:
+    if set(options.protect) != {"links"}:
+        raise InputError("scheme span protects against single link failures only; scheme path covers nodes and SRLGs")
+    for field in fields(options):
+        if field.name in _FOREIGN and getattr(options, field.name) != field.default:
+            raise InputError(f"scheme span does not take --{field.name.replace('_', '-')}")
+    if options.max_tunnels is not None and options.method not in ("best", "exact", *_UNSPLIT):
+        raise InputError(
+            f"method {options.method} spreads load over many tunnels; with --max-tunnels use best or exact"
+        )

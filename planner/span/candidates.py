@@ -1,0 +1,57 @@
+"""Links that could be built."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from math import asin, cos, radians, sin, sqrt
+from statistics import median
+
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Link, Network
+from sparewire.topologies.names import Names
+
+Pair = tuple[str, str]
+_EARTH_KM = 6371.0
+
+
+def absent_pairs(network: Network) -> list[Pair]:
+    joined = {frozenset((link.a, link.b)) for link in network.links}
+    return [pair for pair in combinations(network.links_at, 2) if frozenset(pair) not in joined]
+
+
+def kilometres(network: Network) -> Callable[[str, str], float] | None:
+    """The great-circle distance between two nodes, if every node has a latitude and a longitude."""
+    places = {
+        n.name: (radians(n.lat), radians(n.lon)) for n in network.nodes if n.lat is not None and n.lon is not None
+    }
+
+    def between(a: str, b: str) -> float:
+        (lat, lon), (far_lat, far_lon) = places[a], places[b]
+        half = sin((far_lat - lat) / 2) ** 2 + cos(lat) * cos(far_lat) * sin((far_lon - lon) / 2) ** 2
+        return 2 * _EARTH_KM * asin(min(1, sqrt(half)))
+
+    return between if len(places) == len(network.nodes) else None
+
+
+def new_links(network: Network, pairs: Sequence[Pair]) -> tuple[Link, ...]:
+    """A link of unlimited capacity for each pair, with a cost and a metric like those of the links in place."""
+    seen = set()
+    for a, b in pairs:
+        if unknown := [node for node in (a, b) if node not in network.links_at]:
+            raise InputError(f"new link {a}:{b}: no node is called {unknown[0]!r}")
+        if a == b or frozenset((a, b)) in seen:
+            raise InputError(f"new link {a}:{b}: " + ("its two ends are one node" if a == b else "listed twice"))
+        seen.add(frozenset((a, b)))
+    names = Names(network.link_by_id)
+    cost, metric = (_estimate(network, [getattr(link, key) for link in network.links]) for key in ("cost", "metric"))
+    return tuple(Link(id=names.fresh(f"{a}-{b}"), a=a, b=b, cost=cost(a, b), metric=metric(a, b)) for a, b in pairs)
+
+
+def _estimate(network: Network, values: list[float]) -> Callable[[str, str], float]:
+    """In proportion to distance where the links' values differ and the nodes have places; otherwise their median."""
+    if len(set(values)) > 1 and (km := kilometres(network)):
+        lengths = [km(link.a, link.b) for link in network.links]
+        if rates := [value / length for value, length in zip(values, lengths, strict=True) if length]:
+            rate, least = median(rates), min(values)
+            return lambda a, b: rate * km(a, b) or least
+    usual = median(values or [1])
+    return lambda a, b: usual

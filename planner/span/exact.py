@@ -1,0 +1,237 @@
+"""The integer programs of span restoration: by cuts (Rawat, section 1.4.3.1) and by routes (section 1.4.3.2).
+
+Both ask that each failed link can send its load round itself over the capacity variables that it sees. With split
+tunnels every failure sees the links' spare capacities. With one tunnel a link, a failure sees "this link holds at least
+my load", which is 0 or 1, and sends one unit. That relaxation is much tighter than a choice among routes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import ceil, inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparewire.planner.arcs import Floats, Ints
+from sparewire.planner.options import Watch
+from sparewire.planner.solver import Program, Solution
+from sparewire.planner.span.flows import DUST, Tunnels, carrying, max_flow, thin_cuts
+from sparewire.planner.span.problem import Bound, Layout, Problem
+from sparewire.planner.span.routes import Path
+
+Side = NDArray[np.bool_]  # by node: one side of a cut
+_MOST_ROUTES = 60_000  # in one program
+
+
+@dataclass(frozen=True)
+class Outcome:
+    layout: Layout | None  # None if the search ended before it had one
+    bound: Bound
+
+
+class Model:
+    """The capacity variables, and the cuts found so far."""
+
+    def __init__(self, problem: Problem, watch: Watch, *, unsplit: bool = False, sides: Iterable[Side] = ()) -> None:
+        self.problem, self.watch, self.unsplit = problem, watch, unsplit
+        self.program, self.bound, self.converged = Program(), 0.0, False
+        self.program.stop_when(watch.stopped)
+        self.integers: list[int] = []
+        self.sides: list[Side] = []
+        self._rows: set[tuple[bytes, float]] = set()
+        self.sends = np.ones(len(problem.need)) if unsplit else problem.need
+        self.sees = self._levels() if unsplit else self._amounts()
+        if problem.max_new is not None and problem.fallback:
+            self._limit_new_links()
+        nodes = np.eye(len(problem.network.nodes), dtype=bool)
+        for side in (*nodes, *sides):
+            crossing = self._crossing(side)
+            loaded = crossing[problem.need[crossing] > 0]
+            # Under the two heaviest failures a cut holds enough for most of the others.
+            for link in loaded[np.argsort(-problem.need[loaded], kind="stable")[:2]].tolist():
+                self._add_cut(link, side)
+
+    def _amounts(self) -> dict[int, Ints]:
+        problem = self.problem
+        most = np.minimum(problem.ceiling, problem.rounded_up(problem.need).max(initial=0))
+        spare = [self.program.variable(cost, 0, upper) for cost, upper in zip(problem.cost, most, strict=True)]
+        self.integers += spare if problem.whole else []
+        return dict.fromkeys(problem.heaviest_first, np.array(spare, np.int32))
+
+    def _levels(self) -> dict[int, Ints]:
+        problem, program = self.problem, self.program
+        holds: dict[float, Ints] = {}
+        below = 0.0
+        for level in np.unique(problem.need[problem.need > 0]).tolist():
+            prices, fits = problem.cost * (level - below), problem.ceiling >= level - DUST
+            row = [program.variable(price, 0, int(upper)) for price, upper in zip(prices, fits, strict=True)]
+            for lower, higher in zip(holds.get(below, ()), row, strict=False):
+                program.constraint({lower: 1, higher: -1}, 0)
+            self.integers += row
+            holds[level], below = np.array(row, np.int32), level
+        return {link: holds[problem.need[link]] for link in problem.heaviest_first}
+
+    def _limit_new_links(self) -> None:
+        problem, built = self.problem, []
+        for variable in self.sees[problem.heaviest_first[-1]][problem.first_new :].tolist():
+            built.append(self.program.variable(upper=1))
+            self.program.constraint({built[-1]: ceil(self.sends.max()), variable: -1}, 0)
+        self.program.constraint(dict.fromkeys(built, 1), upper=problem.max_new or 0)
+        self.integers += built
+
+    def _crossing(self, side: Side) -> NDArray[np.intp]:
+        head = self.problem.graph.head
+        return np.flatnonzero(side[head[::2]] != side[head[1::2]])
+
+    def _add_cut(self, link: int, side: Side) -> bool:
+        crossing = self._crossing(side)
+        variables = self.sees[link][crossing[crossing != link]]
+        if fresh := (key := (variables.tobytes(), float(self.sends[link]))) not in self._rows:
+            self._rows.add(key)
+            self.sides.append(side)
+            self.program.constraint(dict.fromkeys(variables.tolist(), 1), self.sends[link])
+        return fresh
+
+    def separate(self, values: Floats) -> bool:
+        """Add the cuts that `values` leaves too thin, and say whether there were any."""
+        added = False
+        for link, sees in self.sees.items():
+            for side in thin_cuts(self.problem.graph, values[sees], link, self.sends[link]):
+                added |= self._add_cut(link, side)
+        return added
+
+    def relax(self, rounds: float = inf) -> Floats | None:
+        """Solve without integers or a hop limit. Every round raises `bound`, which is valid after any of them."""
+        values, done = None, 0
+        while done < rounds and (solution := self.program.solve()) and solution.optimal:
+            values, self.bound, done = np.maximum(solution.values, 0), solution.objective, done + 1
+            self.watch.progress(1 - 0.9**done, f"cuts: lower bound {self.bound:,.0f}")
+            self.converged = not self.separate(values)
+            if self.converged or self.watch.stopped():
+                break
+        return values
+
+    def branch(self, nodes: int | None, start: Layout | None) -> Solution | None:
+        for variable in self.integers:
+            self.program.make_integer(variable)
+        if start:
+            spare, need = self.problem.spare(start), self.problem.need
+            given = {link: spare >= need[link] if self.unsplit else spare for link in self.sees}
+            pairs = (zip(self.sees[link].tolist(), given[link].tolist(), strict=True) for link in self.sees)
+            self.program.suggest(dict(pair for row in pairs for pair in row))
+        return self.program.solve(nodes=nodes)
+
+    def settled(self, values: Floats) -> Floats:
+        values = np.maximum(values, 0)
+        values[self.integers] = np.round(values[self.integers])
+        return values
+
+    def layout(self, values: Floats) -> Layout | None:
+        """Tunnels within `values`, unless some link finds none."""
+        problem, layout = self.problem, Layout()
+        for link, sees in self.sees.items():
+            if self.unsplit:
+                route = problem.route(link, np.where(values[sees] > 0.5, 1.0, inf))
+                layout[link] = {route: 1.0} if route else {}
+            else:
+                layout[link] = max_flow(problem.graph, values[sees], link, self.sends[link])
+        return _in_full(problem, layout)
+
+
+def by_cuts(model: Model, nodes: int | None = None, rounds: float = inf, start: Layout | None = None) -> Outcome:
+    """The optimum without a hop limit, unless `nodes`, `rounds` or the watch ends the search first."""
+    problem, name = model.problem, "cut LP"
+    values = model.relax()
+    if values is None or not model.converged:
+        return Outcome(start, Bound(model.bound, name))
+    if not model.integers:
+        return Outcome(model.layout(values), Bound(model.bound, name))
+    if start is None and not model.unsplit and problem.max_new is None:
+        start = model.layout(problem.rounded_up(values))
+    bound, done = model.bound, 0
+    while done < rounds and not model.watch.stopped() and not (start and proven(problem, start, bound)):
+        if (solution := model.branch(nodes, start)) is None:
+            break
+        if solution.bound > bound:
+            bound, name = solution.bound, "integer program"
+        model.watch.progress(1 - 0.1 * 0.8**done, f"branching: lower bound {bound:,.0f}")
+        values, done = model.settled(solution.values), done + 1
+        if not model.separate(values):
+            start = cheaper(problem, model.layout(values), start)
+            break
+    return Outcome(start, Bound(bound, name))
+
+
+def by_routes(model: Model, nodes: int | None = None, start: Layout | None = None, most: int | None = None) -> Outcome:
+    """The optimum over every route within the hop limit. If a link has more than `most`, over its shortest ones."""
+    problem, program = model.problem, model.program
+    model.relax()  # its cuts speed up the search, and its bound holds even if routes are left out
+    most = most or _MOST_ROUTES // max(len(model.sees), 1)
+    offered: dict[int, tuple[list[Path], list[int]]] = {}
+    complete = True
+    for link in model.sees:
+        if model.watch.stopped():
+            return Outcome(start, Bound(model.bound, "cut LP"))
+        routes = problem.routes(link, problem.ceiling, most + 1)
+        complete &= len(routes) <= most
+        routes = list(dict.fromkeys([*routes, *problem.fallback[link], *(start[link] if start else ())]))
+        offered[link] = routes, _offer(model, link, routes)
+    model.watch.progress(0.5, f"choosing among {sum(len(routes) for routes, _ in offered.values()):,} routes")
+    solution = model.branch(nodes, start) if model.integers else program.solve()
+    if solution is None:
+        return Outcome(start, Bound(model.bound, "cut LP"))
+    layout = {
+        link: _widest(carrying(routes, solution.values[flows]), problem.max_tunnels)
+        for link, (routes, flows) in offered.items()
+    }
+    exact = complete and solution.bound > model.bound
+    bound = Bound(solution.bound, "integer program") if exact else Bound(model.bound, "cut LP")
+    return Outcome(cheaper(problem, _in_full(problem, layout), start), bound)
+
+
+def _offer(model: Model, link: int, routes: list[Path]) -> list[int]:
+    program, sends, most = model.program, model.sends[link], model.problem.max_tunnels
+    flows = [program.variable() for _ in routes]
+    program.constraint(dict.fromkeys(flows, 1), sends, sends)
+    crossing = defaultdict(list)
+    for flow, route in zip(flows, routes, strict=True):
+        for arc in route:
+            crossing[arc >> 1].append(flow)
+    for other, sharing in crossing.items():
+        program.constraint(dict.fromkeys(sharing, -1) | {model.sees[link][other]: 1}, 0)
+    if most is not None and 1 < most < len(routes):
+        taken = [program.variable(upper=1) for _ in routes]
+        for flow, used in zip(flows, taken, strict=True):
+            program.constraint({used: sends, flow: -1}, 0)
+        program.constraint(dict.fromkeys(taken, 1), upper=most)
+        model.integers += taken
+    return flows
+
+
+def _widest(tunnels: Tunnels, most: int | None) -> Tunnels:
+    return dict(sorted(tunnels.items(), key=lambda tunnel: -tunnel[1])[:most])
+
+
+def _in_full(problem: Problem, layout: Layout) -> Layout | None:
+    """Scale each link's tunnels to its need, which a solver meets only to within its tolerance."""
+    if not all(layout.values()):
+        return None
+    scale = {link: float(problem.need[link]) / sum(tunnels.values()) for link, tunnels in layout.items()}
+    return {link: {route: rate * scale[link] for route, rate in tunnels.items()} for link, tunnels in layout.items()}
+
+
+def cheaper(problem: Problem, *layouts: Layout | None) -> Layout:
+    """The first of the cheapest, or the problem's fallback if there is none."""
+    return min((layout for layout in layouts if layout is not None), key=problem.price, default=problem.fallback)
+
+
+def sharpened(problem: Problem, bound: Bound) -> Bound:
+    """Whole capacities at whole prices have a whole cost."""
+    if problem.whole and np.array_equal(problem.cost, np.floor(problem.cost)):
+        return replace(bound, value=ceil(bound.value - 1e-6 - 1e-9 * bound.value))
+    return bound
+
+
+def proven(problem: Problem, layout: Layout, bound: float) -> bool:
+    return problem.price(layout) <= sharpened(problem, Bound(bound)).value * (1 + 1e-9) + 1e-6

@@ -1,0 +1,126 @@
+"""From tunnels to a plan."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sparewire.planner.arcs import Floats
+from sparewire.planner.options import Options
+from sparewire.planner.plan import (
+    BRIDGE,
+    CAPACITY,
+    HOP_LIMIT,
+    NOT_REQUESTED,
+    Bypass,
+    Plan,
+    PlannedDemand,
+    PlannedLink,
+    Unprotected,
+    planned_link,
+    summarize,
+)
+from sparewire.planner.routing import Routed
+from sparewire.planner.span.flows import lacks
+from sparewire.planner.span.problem import Design, Problem
+from sparewire.planner.span.routes import priced, shortest_route
+from sparewire.planner.span.search import best_bound
+from sparewire.topologies.graph import bridges
+
+
+def plan_of(problem: Problem, made: Design, working: Floats, routed: Routed, options: Options) -> Plan:
+    built, spare, arcs = problem.built(made.layout), problem.spare(made.layout).tolist(), problem.arcs
+    links = tuple(
+        planned_link(
+            problem.network.links[link],
+            working=float(working[link]) if link < problem.first_new else 0,
+            protection=spare[link],
+            bypasses=tuple(
+                Bypass(nodes=arcs.nodes(route), links=arcs.links(route), rate=rate)
+                for route, rate in made.layout.get(link, {}).items()
+            ),
+            new=link >= problem.first_new,
+        )
+        for link in (*range(problem.first_new), *built)
+    )
+    (demands, unrouted), installable = routed, options.max_tunnels == 1 and not built
+    reasons = _reasons(problem, links, built)
+    exposed = [Unprotected(link=link, reason=reason) for link, reason in reasons.items()]
+    # In a study too the demands take their turns, to learn which of them lose traffic.
+    assigned, lost = _assigned(demands, links)
+    bound = best_bound(problem, made.bound)
+    summary = summarize(links, bound=bound.name)
+    return Plan(
+        name=problem.network.name,
+        scheme="span",
+        method=options.method,
+        options=options,
+        installable=installable,
+        nodes=problem.network.nodes,
+        links=links,
+        demands=assigned if installable else demands,
+        unprotected=(*exposed, *unrouted, *_losses(demands, lost, reasons)),
+        summary=replace(summary, lower_bound=_snapped(bound.value, summary.cost), notes=made.notes),
+    )
+
+
+def _snapped(bound: float, cost: float) -> float:
+    """A solver's bound may miss the cost of its own optimum by its tolerance. Any larger excess is left to be seen."""
+    return cost if abs(bound - cost) <= 1e-5 + 1e-7 * cost else bound
+
+
+def _reasons(problem: Problem, links: Sequence[PlannedLink], built: list[int]) -> dict[str, str]:
+    """Why each link that falls short does."""
+    short = [n for n, x in enumerate(links) if lacks(sum(tunnel.rate for tunnel in x.bypasses), x.working)]
+    cut = set(bridges(replace(problem.network, links=tuple(links)))) if short else set()
+    unbuilt = set(range(problem.first_new, len(problem.cost))) - set(built)
+    reasons = {}
+    for number in short:
+        link, node = links[number], problem.arcs.node
+        hops = priced(problem.cost * 0 + 1, [number, *unbuilt])
+        if link.id in cut:
+            reasons[link.id] = BRIDGE
+        elif not shortest_route(problem.graph, hops, node[link.a], node[link.b], problem.hops):
+            reasons[link.id] = HOP_LIMIT
+        else:
+            reasons[link.id] = CAPACITY if problem.need[number] < problem.wanted[number] else NOT_REQUESTED
+    return reasons
+
+
+def _assigned(
+    demands: Sequence[PlannedDemand], links: Sequence[PlannedLink]
+) -> tuple[tuple[PlannedDemand, ...], dict[str, list[str]]]:
+    """Put each LSP into the tunnel of each link that it crosses, by priority; and name the links where it found none."""
+    size = {link.id: sum(tunnel.rate for tunnel in link.bypasses) for link in links}
+    taken: dict[tuple[str, str], float] = defaultdict(float)
+    lost: dict[str, list[str]] = defaultdict(list)
+    assigned = {demand.name: demand for demand in demands}
+    for demand in sorted(demands, key=lambda demand: -demand.priority):
+        for lsp in demand.lsps:
+            rate, tunnels = lsp.rate * demand.protected, list[int | None]()
+            for hop, link in enumerate(lsp.route.links):
+                lanes = [(link, node) for node in lsp.route.nodes[hop : hop + (1 if demand.one_way else 2)]]
+                admitted = demand.protected and size[link] and not lsp.best_effort
+                if admitted and not any(lacks(size[link], taken[lane] + rate) for lane in lanes):
+                    tunnels.append(0)
+                    for lane in lanes:
+                        taken[lane] += rate
+                else:
+                    tunnels.append(None)
+                    lost[demand.name].append(link)
+            assigned[demand.name] = replace(demand, lsps=(replace(lsp, tunnels=tuple(tunnels)),))
+    return tuple(assigned.values()), lost
+
+
+def _losses(
+    demands: Sequence[PlannedDemand], lost: dict[str, list[str]], reasons: dict[str, str]
+) -> Iterator[Unprotected]:
+    for demand in demands:
+        if demand.name not in lost or demand.lsps[0].best_effort:
+            continue
+        if not demand.protected or not demand.rate:
+            yield Unprotected(demand=demand.name, reason=NOT_REQUESTED)
+            continue
+        failures = defaultdict(list)
+        for link in lost[demand.name]:
+            failures[reasons.get(link, CAPACITY)].append(f"link:{link}")
+        yield from (Unprotected(demand=demand.name, reason=why, scenarios=tuple(x)) for why, x in failures.items())
