@@ -8,7 +8,7 @@ from dataclasses import replace
 from sparewire.planner import bypass, path
 from sparewire.planner.bypass.assemble import Traffic
 from sparewire.planner.bypass.bounds import with_bound
-from sparewire.planner.bypass.fresh import fresh_plan, refuse_options
+from sparewire.planner.bypass.fresh import fresh_plan, part_of, refuse_options
 from sparewire.planner.bypass.repair import repaired_plan
 from sparewire.planner.methods import METHODS
 from sparewire.planner.options import Options, Watch
@@ -21,8 +21,7 @@ def plan(network: Network, options: Options, watch: Watch) -> Plan:
     refuse_options(options, "both")
     backups = path.plan(network, _path_options(options), _first_half(watch, options.time_limit))
     method = options.method if options.method in METHODS["bypass"] else "2-edge"
-    second_half = replace(watch, progress=lambda done, text: watch.progress((1 + done) / 2, text))
-    return _joined(fresh_plan(network, options, method, _traffic(backups), second_half), backups)
+    return _joined(fresh_plan(network, options, method, _traffic(backups), part_of(watch, 0.5, 1)), backups)
 
 
 def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
@@ -45,9 +44,7 @@ def _first_half(watch: Watch, time_limit: float | None) -> Watch:
     """The search for backups leaves half of the time to the search for tunnels."""
     deadline = None if time_limit is None else watch.clock() + time_limit / 2
     return replace(
-        watch,
-        progress=lambda done, text: watch.progress(done / 2, text),
-        stopped=lambda: watch.stopped() or (deadline is not None and watch.clock() >= deadline),
+        part_of(watch, 0, 0.5), stopped=lambda: watch.stopped() or (deadline is not None and watch.clock() >= deadline)
     )
 
 

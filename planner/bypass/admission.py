@@ -1,4 +1,4 @@
-"""Tunnels for the traffic that links carry: each LSP goes whole into one tunnel, and priority decides under shortage."""
+"""Tunnels for the traffic on each link: an LSP goes whole into one tunnel, and priority decides under shortage."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Floats, Path, cheapest, even_pair, unit_paths, widest
+from sparewire.planner.bypass.graph import Floats, cheapest, even_pair, unit_paths, widest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split, Tunnel, Tunnels, Usage
 from sparewire.planner.plan import PlannedDemand
 
@@ -138,8 +138,8 @@ class _Site:
             filled = self._filled(given, disjoint=True)
             yield from self._packings(filled if len(filled) >= failures else (), failures)
         for count in range(self.problem.most_tunnels, failures - 1, -1):
-            share = self.load / (count - failures + 1)
-            paths = [tunnel.links for tunnel in self._filled((Tunnel((), share),) * count, disjoint=True)]
+            share, hope = np.array([self.load, self.problem.capacity[self.link] / 2]) / (count - failures + 1)
+            paths = [tunnel.links for tunnel in self._filled((Tunnel((), hope),) * count, disjoint=True)]
             if len(paths) < count:
                 usable = self.allowed & (self.room >= share - NOISE)
                 paths = unit_paths(self.problem.graph, *self.ends, 1.0 * usable, count)

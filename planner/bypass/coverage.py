@@ -39,7 +39,7 @@ class Coverage:
     @cached_property
     def _bridges(self) -> set[str]:
         network = self.problem.network
-        if self.problem.options.max_hops is not None:
+        if self.problem.graph.hops < len(network.nodes):
             return set(bridges(network))
         return {link.id for link, bare in zip(network.links, self.problem.bare, strict=True) if bare}
 

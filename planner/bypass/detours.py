@@ -1,4 +1,4 @@
-"""What the switches do with each LSP: its node bypasses, the protection that this takes, and the failures it survives."""
+"""What the switches do with each LSP: its node bypasses, the protection they take, and the failures it survives."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -116,6 +116,10 @@ class Detours:
             peak = np.maximum(peak, self._under(members))
         return _by_link(peak)
 
+    def node_protection(self) -> Floats:
+        """The part of it that node failures need."""
+        return _by_link(largest_sum(self._by_node, 1))
+
     def _under(self, failed: Sequence[int]) -> Floats:
         load: Floats = self._by_link[failed].sum(axis=0)
         load.reshape(-1, 2)[failed] = 0
@@ -179,7 +183,7 @@ class Detours:
         return None
 
     def share_with_backups(self, covered: Sequence[Scenario]) -> Floats:
-        """The protection for tunnels and crankback in use at once. Where they do not fit, low priorities lose tunnels."""
+        """The protection for tunnels and crankback in use at once. Under shortage, low priorities lose tunnels."""
         crossing: dict[str, list[Flow]] = defaultdict(list)
         for flow in self.flows:
             for link in flow.lsp.route.links:

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparewire.planner.bypass.admission import Seats, admit
+from sparewire.planner.bypass.admission import admit
 from sparewire.planner.bypass.assemble import Traffic, assemble
 from sparewire.planner.bypass.bounds import cut_bound, excuses, with_bound
 from sparewire.planner.bypass.classic import classic_split
 from sparewire.planner.bypass.coverage import Coverage
+from sparewire.planner.bypass.detours import Detours
+from sparewire.planner.bypass.graph import Path
 from sparewire.planner.bypass.problem import Problem, Split, pose
-from sparewire.planner.bypass.search import improve
+from sparewire.planner.bypass.search import anneal_split, mended, reroute_turns, respread, trimmed
 from sparewire.planner.bypass.sizing import resize
+from sparewire.planner.bypass.turns import Turn
 from sparewire.planner.options import Options, Watch
 from sparewire.planner.plan import Plan
 from sparewire.topologies.errors import InputError
@@ -21,23 +24,54 @@ from sparewire.topologies.model import Network
 def fresh_plan(network: Network, options: Options, method: str, traffic: Traffic, watch: Watch) -> Plan:
     problem = pose(network, options, traffic.demands, traffic.spare)
     _check_epsilon(problem, method, traffic)
-    split = classic_split(problem, "2-edge-dfs" if method == "best" else method)
-    seats: Seats = [{} for _ in network.links]
-    notes = []
-    if method == "best" or not _stands(problem, split, traffic):
-        split, seats = admit(problem, split, traffic.demands)
-        split = resize(problem, split)
-        if method != "best":
-            notes.append(
-                f"{method} looks at capacities alone; its tunnels were kept where they serve, and resized by LP"
-            )
-    if method == "best" and options.failures == 1:
-        listed = excuses(problem, Coverage(problem).of_links(split))
-        split = improve(problem, split, cut_bound(problem, listed, watch.stopped, problem.floor)[0], watch)
-    plan = assemble(problem, split, seats, traffic, {}, resize)
+    plan = _best(problem, traffic, watch) if method == "best" else _classic(problem, method, traffic)
+    # The spare capacity of these backups is no floor for other plans, so the bound does without it.
     bound = cut_bound(problem, excuses(problem, plan.unprotected), watch.stopped, np.zeros(len(network.links)))
-    plan = with_bound(plan, *bound)
-    return replace(plan, summary=replace(plan.summary, notes=tuple(notes)))
+    watch.progress(1, f"protection {plan.summary.protection:.6g}")
+    return with_bound(plan, *bound)
+
+
+def _classic(problem: Problem, method: str, traffic: Traffic) -> Plan:
+    split = classic_split(problem, method)
+    if _stands(problem, split, traffic):
+        return assemble(problem, split, [{} for _ in split.tunnels], traffic, {}, resize)
+    raised, seats = admit(problem, split, traffic.demands)
+    plan = assemble(problem, resize(problem, raised), seats, traffic, {}, resize)
+    note = f"{method} looks at capacities alone, so its tunnels were kept where they serve and resized by LP"
+    return replace(plan, summary=replace(plan.summary, notes=(note,)))
+
+
+def _best(problem: Problem, traffic: Traffic, watch: Watch) -> Plan:
+    options, turns = problem.options, dict[Turn, Path]()
+    rivals = [classic_split(problem, method) for method in ("2-edge-dfs", "2-edge")]
+    start = min(rivals, key=problem.price_of)
+    raised, seats = admit(problem, start, traffic.demands)
+    guard_turns = "nodes" in options.protect and not traffic.demands
+    first = part_of(watch, 0, 0.5 if guard_turns else 1)
+    if options.failures > 1:
+        split, seats = respread(problem, resize(problem, raised), seats, traffic.demands, first)
+        # Forests let the controller choose among tunnels, which dense networks reward.
+        rivals.append(classic_split(problem, "tree"))
+        split = min([split, *(rival for rival in rivals if _stands(problem, rival, traffic))], key=problem.price_of)
+    else:
+        split, searched = mended(problem, start, raised, 0), problem
+        if "nodes" in options.protect and traffic.demands:
+            # The node bypasses come first, so that the link tunnels can share their protection.
+            detours = Detours(problem, split, seats, traffic.demands)
+            detours.bypass_nodes({})
+            turns = {turn: tunnel.links for turn, tunnel in detours.turns.items()}
+            searched = problem.with_floor(detours.node_protection())
+            split = trimmed(searched, split)
+        listed = excuses(problem, Coverage(problem).of_links(split))
+        floor = np.where([link in split.short for link in range(len(seats))], searched.ceiling, searched.floor)
+        split = anneal_split(searched, split, cut_bound(problem, listed, watch.stopped, floor)[0], first)
+    if guard_turns:
+        split, turns = reroute_turns(problem, split, part_of(watch, 0.5, 1))
+    return assemble(problem, split, seats, traffic, turns, resize)
+
+
+def part_of(watch: Watch, start: float, end: float) -> Watch:
+    return replace(watch, progress=lambda done, text: watch.progress(start + done * (end - start), text))
 
 
 def _stands(problem: Problem, split: Split, traffic: Traffic) -> bool:

@@ -14,6 +14,7 @@ from sparewire.planner.scenarios import scenarios_of_kind
 from sparewire.topologies.model import Network
 
 NOISE = 1e-7  # a rate below this is rounding; the verifier allows ten times as much
+_LONGEST = 200  # hops, unless the user says otherwise; a tunnel shares a TTL of 255 with the route
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,17 @@ class Problem:
         return min(2 * self.options.failures, self.options.max_tunnels or 2 * self.options.failures)
 
     @cached_property
+    def mean_price(self) -> float:
+        """The price of reserving an average link whole."""
+        return float(self.price @ self.capacity) / max(len(self.capacity), 1) or 1.0
+
+    @property
     def hop_price(self) -> float:
         """A tie-break in favour of short paths, far below the price of any real capacity."""
-        return 1e-5 * float(np.mean(self.price * self.capacity) or 1) if len(self.capacity) else 1
+        return 1e-5 * self.mean_price
+
+    def price_of(self, split: Split) -> float:
+        return float(self.price @ split.protection)
 
     def ends(self, link: int) -> tuple[int, int]:
         return int(self.graph.a[link]), int(self.graph.b[link])
@@ -119,7 +128,7 @@ def pose(
     problem = Problem(
         network=network,
         options=options,
-        graph=Graph(Arcs(network).graph, a, b, min(options.max_hops or len(node_number), len(node_number))),
+        graph=Graph(Arcs(network).graph, a, b, min(options.max_hops or _LONGEST, len(node_number))),
         node_number=node_number,
         link_number=link_number,
         capacity=capacity,

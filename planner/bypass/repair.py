@@ -1,18 +1,16 @@
 """A bypass plan after a change, moving only the tunnels that the change touches (Alicherry and Bhatia, Section VII)."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from sparewire.planner.bypass.admission import LspKey, admit
-from sparewire.planner.bypass.anneal import anneal
 from sparewire.planner.bypass.assemble import Traffic, assemble
 from sparewire.planner.bypass.bounds import excuses, node_bound, with_bound
 from sparewire.planner.bypass.graph import Floats, Path, even_pair
 from sparewire.planner.bypass.problem import Problem, Split, Tunnel, Tunnels, pose
+from sparewire.planner.bypass.search import mended, trimmed
 from sparewire.planner.bypass.sizing import resize
-from sparewire.planner.bypass.state import to_split, to_state
 from sparewire.planner.bypass.turns import Turn
 from sparewire.planner.plan import Plan, Route
 from sparewire.topologies.model import Network
@@ -26,7 +24,7 @@ def repaired_plan(plan: Plan, network: Network, traffic: Traffic) -> Plan:
     start = installed.split()
     raised, seats = admit(problem, start, traffic.demands, installed.seats())
     if plan.options.failures == 1:
-        split, lower = _mended(problem, start, raised, _POLISH_MOVES), _trimmed
+        split, lower = mended(problem, start, raised, _POLISH_MOVES), trimmed
     else:
         split, lower = resize(problem, raised), resize
     repaired = assemble(problem, split, seats, traffic, dict(installed.turns()), lower)
@@ -93,28 +91,3 @@ def _over_present_protection(problem: Problem, link: int, protection: Floats) ->
     if problem.most_tunnels == 1:
         return tuple(Tunnel(path, half) for path in paths[:1])
     return tuple(Tunnel(path, half) for path in paths)
-
-
-def _mended(problem: Problem, start: Split, raised: Split, moves: int) -> Split:
-    """The admitted tunnels at rates and protection as near to those of `start` as they can be."""
-    tunnels = []
-    for given, admitted in zip(start.tunnels, raised.tunnels, strict=True):
-        rates = {(place, tunnel.links): tunnel.rate for place, tunnel in enumerate(given)}
-        tunnels.append(
-            tuple(
-                Tunnel(x.links, max(x.least, rates.get((place, x.links), 0)), x.least, x.kept)
-                for place, x in enumerate(admitted)
-            )
-        )
-    state = to_state(problem, replace(raised, protection=start.protection, tunnels=tuple(tunnels)))
-    np.clip(state.now.protection, state.floor, state.ceiling, out=state.now.protection)
-    free = np.flatnonzero(~state.kept.all(axis=1))
-    focus = np.union1d(free, np.flatnonzero(state.crossing[:, free].any(axis=1)))
-    heat = 500 * problem.hop_price
-    if anneal(state, focus, moves if len(free) else 0, heat, heat, 0.0, problem.options.seed % 2**32) == np.inf:
-        return resize(problem, raised)  # the two phases: raise every link to what traffic leaves, then lower
-    return to_split(state, state.best, raised)
-
-
-def _trimmed(problem: Problem, split: Split) -> Split:
-    return _mended(problem, split, split, 0)

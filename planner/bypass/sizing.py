@@ -1,7 +1,7 @@
 """The least protection for tunnels whose paths are fixed: a linear program whose rows are added as they bind."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, combinations
 
@@ -41,11 +41,13 @@ class Loads:
         return csr_array((np.ones(len(top)), (self.links[top], top)), shape=(self.count, len(order))) @ self.matrix
 
 
-def resize(problem: Problem, split: Split, extra: Iterable[tuple[int, Form]] = ()) -> Split:
+def resize(
+    problem: Problem, split: Split, extra: Iterable[tuple[int, Form]] = (), stopped: Callable[[], bool] = lambda: False
+) -> Split:
     """The cheapest rates and protection for the split's paths. `extra` are more loads that protection must hold.
 
     The tunnels at their least rates must fit under the ceilings. For t failures a link's tunnels must be disjoint; any
-    t - 1 of them may then be lost.
+    t - 1 of them may then be lost. Once `stopped`, the split comes back as it was given.
     """
     count, first = len(split.tunnels), first_rates(split)
     singles = ([link] for link in range(count))
@@ -71,6 +73,8 @@ def resize(problem: Problem, split: Split, extra: Iterable[tuple[int, Form]] = (
                     program.constraint(form | {link: form.get(link, 0) + 1}, upper=problem.capacity[link])
         if len(added) == known:
             break
+        if stopped():
+            return split
         solution = program.solve()
         assert solution is not None, "the least rates fit, so the program is feasible"
         values = np.maximum(solution.values.round(9), 0)

@@ -113,7 +113,7 @@ def _worst_loads(
 
     @cache
     def cover(node: int, pairs: tuple[tuple[int, int], ...]) -> list[int]:
-        """The most traffic among the pairs is their least vertex cover (König): some senders, and the rest's targets."""
+        """The most traffic among the pairs is their least vertex cover: some senders, and the others' targets."""
         senders = sorted({a for a, _ in pairs})
         counts = range(len(senders) + 1) if len(senders) <= 8 else (0, len(senders))
         covers = (

@@ -1,34 +1,151 @@
 """The bypass guarantee: any traffic within the working capacities fits the protection capacities after a failure."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from itertools import combinations, product
 
-from sparewire.planner.plan import Plan
+import networkx as nx
+
+from sparewire.planner.plan import Bypass, Plan, PlannedLink, Route
 from sparewire.planner.scenarios import Scenario
 from sparewire.planner.verify.verdict import exceeds
+
+_Arc = tuple[str, str]  # a link's id and the node that sends on it
+_Excused = Callable[[str, Scenario], bool]
 
 
 def tunnel_problems(plan: Plan, covered: Sequence[Scenario]) -> Iterator[str]:
     if plan.scheme == "path":
         return
     yield from _admission_problems(plan)
-    excused = {(entry.link, name) for entry in plan.unprotected for name in entry.scenarios or ("",)}
-    for scenario in covered:
+    listed = {(entry.link, name) for entry in plan.unprotected for name in entry.scenarios or ("",)}
+
+    def excused(link: str, scenario: Scenario) -> bool:
+        return (link, "") in listed or (link, scenario.name) in listed
+
+    # A link's tunnel ends at the failed node, so it has no part in a node's failure.
+    for scenario in (scenario for scenario in covered if scenario.node is None):
+        yield from _link_tunnel_problems(plan, scenario, excused)
+    if plan.scheme != "span" and "nodes" in plan.options.protect and not plan.demands:
+        transit = _Transit(plan, excused)  # with demands, the check of each LSP covers what crosses a node
+        for scenario in (scenario for scenario in covered if not _is_link_set(scenario)):
+            yield from (f"{scenario.name}: {problem}" for problem in transit.problems(scenario))
+
+
+def _is_link_set(scenario: Scenario) -> bool:
+    return scenario.name.startswith("links:")
+
+
+def _link_tunnel_problems(plan: Plan, scenario: Scenario, excused: _Excused) -> Iterator[str]:
+    failed = [plan.link_by_id[link] for link in sorted(scenario.links)]
+    alive = [[tunnel for tunnel in link.bypasses if scenario.links.isdisjoint(tunnel.links)] for link in failed]
+    for link, tunnels in zip(failed, alive, strict=True):
+        restored = sum(tunnel.rate for tunnel in tunnels)
+        if exceeds(link.working, restored) and not excused(link.id, scenario):
+            yield f"{scenario.name}: the bypasses of {link.id} restore {restored:g} of its working {link.working:g}"
+    overloads = _overloads(plan, alive)
+    # Switches use every live tunnel at once. For links that fail independently, the controller may choose among them.
+    choices = product(*map(_sufficient, failed, alive)) if overloads and _is_link_set(scenario) else ()
+    if any(not _overloads(plan, choice) for choice in choices):
+        return
+    for crossed, rate in overloads:
+        protection = plan.link_by_id[crossed].protection
+        yield f"{scenario.name}: bypasses put {rate:g} on {crossed}, whose protection is {protection:g}"
+
+
+def _overloads(plan: Plan, in_use: Iterable[Sequence[Bypass]]) -> list[tuple[str, float]]:
+    rerouted: dict[str, float] = defaultdict(float)
+    for tunnels in in_use:
+        for tunnel in tunnels:
+            for crossed in tunnel.links:
+                rerouted[crossed] += tunnel.rate
+    links = plan.link_by_id
+    return [
+        (x, rate) for x, rate in rerouted.items() if rate > links[x].protection and exceeds(rate, links[x].protection)
+    ]
+
+
+def _sufficient(link: PlannedLink, alive: Sequence[Bypass]) -> list[Sequence[Bypass]]:
+    """The smallest sets of tunnels that restore the link; all of them if none does."""
+    found: list[tuple[int, ...]] = []
+    for places in (places for size in range(len(alive) + 1) for places in combinations(range(len(alive)), size)):
+        enough = not exceeds(link.working, sum(alive[place].rate for place in places))
+        if enough and not any(set(smaller) <= set(places) for smaller in found):
+            found.append(places)
+    return [[alive[place] for place in places] for places in found] or [alive]
+
+
+class _Transit:
+    """The worst traffic within the working capacities, for a plan whose node bypasses have no LSPs to go by."""
+
+    def __init__(self, plan: Plan, excused: _Excused) -> None:
+        self.plan, self.excused = plan, excused
+        self.spokes: dict[str, dict[str, list[PlannedLink]]] = defaultdict(lambda: defaultdict(list))
+        for link in plan.links:
+            self.spokes[link.a][link.b].append(link)
+            self.spokes[link.b][link.a].append(link)
+        self.most_between = cache(self._most_between)
+
+    def working(self, node: str, neighbour: str) -> float:
+        return sum(link.working for link in self.spokes[node][neighbour])
+
+    def problems(self, scenario: Scenario) -> Iterator[str]:
+        loads: dict[_Arc, float] = defaultdict(float)
         if scenario.node is not None:
-            continue  # a link's tunnel ends at the failed node; the check of each LSP covers what crosses it
-        rerouted: dict[str, float] = defaultdict(float)
-        for failed in sorted(scenario.links):
-            link = plan.link_by_id[failed]
-            alive = [tunnel for tunnel in link.bypasses if scenario.links.isdisjoint(tunnel.links)]
-            restored = sum(tunnel.rate for tunnel in alive)
-            if exceeds(link.working, restored) and excused.isdisjoint([(failed, ""), (failed, scenario.name)]):
-                yield f"{scenario.name}: the bypasses of {failed} restore {restored:g} of its working {link.working:g}"
-            for tunnel in alive:
-                for crossed in tunnel.links:
-                    rerouted[crossed] += tunnel.rate
-        for crossed, rate in rerouted.items():
-            if exceeds(rate, protection := plan.link_by_id[crossed].protection):
-                yield f"{scenario.name}: bypasses put {rate:g} on {crossed}, whose protection is {protection:g}"
+            yield from self._fail_node(scenario, scenario.node, loads)
+        else:
+            for link in map(self.plan.link_by_id.__getitem__, sorted(scenario.links)):
+                for sender in (link.a, link.b):
+                    yield from self._fail_arc(scenario, link, sender, loads)
+        for (crossed, sender), load in loads.items():
+            if exceeds(load, protection := self.plan.link_by_id[crossed].protection):
+                yield f"node bypasses can put {load:g} on {crossed} from {sender}, whose protection is {protection:g}"
+
+    def _fail_node(self, scenario: Scenario, node: str, loads: dict[_Arc, float]) -> Iterator[str]:
+        pairs: dict[_Arc, list[tuple[str, str]]] = defaultdict(list)
+        busy = [end for end in self.spokes[node] if exceeds(self.working(node, end), 0)]
+        for sender, target in ((a, b) for a in busy for b in busy if a != b):
+            if (tunnel := self.plan.node_bypass_by_hops.get((sender, node, target))) is not None:
+                for arc in _arcs(tunnel):
+                    pairs[arc].append((sender, target))
+            elif sender < target and not any(
+                all(self.excused(link.id, scenario) for link in self.spokes[node][end]) for end in (sender, target)
+            ):
+                yield f"traffic between {sender} and {target} has no bypass, and is not listed as unprotected"
+        loads.update((arc, self.most_between(node, tuple(crossing))) for arc, crossing in pairs.items())
+
+    def _most_between(self, node: str, pairs: tuple[tuple[str, str], ...]) -> float:
+        """The most that can cross the node between these pairs of neighbours: a maximum flow."""
+        senders, targets = ({end: self.working(node, end) for end in ends} for ends in zip(*pairs, strict=True))
+        if len(pairs) == len(senders) * len(targets):
+            return min(sum(senders.values()), sum(targets.values()))
+        graph: nx.DiGraph[object] = nx.DiGraph()
+        graph.add_edges_from((("from", sender), ("to", target)) for sender, target in pairs)
+        graph.add_edges_from((0, ("from", end), {"capacity": size}) for end, size in senders.items())
+        graph.add_edges_from((("to", end), 1, {"capacity": size}) for end, size in targets.items())
+        return float(nx.maximum_flow_value(graph, 0, 1, flow_func=nx.flow.edmonds_karp))
+
+    def _fail_arc(self, scenario: Scenario, link: PlannedLink, sender: str, loads: dict[_Arc, float]) -> Iterator[str]:
+        """The switch cannot tell the link's failure from its neighbour's, so transit traffic takes node bypasses."""
+        node = link.other(sender)
+        ways: list[tuple[Route, float]] = [(x if sender == link.a else x.reversed(), x.rate) for x in link.bypasses]
+        for target in self.spokes[node]:
+            if (tunnel := self.plan.node_bypass_by_hops.get((sender, node, target))) is not None:
+                ways.append((tunnel, size := self.working(node, target)))
+                cut = not scenario.links.isdisjoint(tunnel.links)
+                if cut and exceeds(min(size, link.working), 0) and not self.excused(link.id, scenario):
+                    yield f"the bypass of {node} from {sender} to {target} fails together with {link.id}"
+        offered: dict[_Arc, float] = defaultdict(float)
+        for route, size in ways:
+            for arc in _arcs(route) if scenario.links.isdisjoint(route.links) else ():
+                offered[arc] += size
+        for arc, size in offered.items():
+            loads[arc] += min(size, link.working)
+
+
+def _arcs(route: Route) -> Iterable[_Arc]:
+    return zip(route.links, route.nodes, strict=False)
 
 
 def _admission_problems(plan: Plan) -> Iterator[str]:
