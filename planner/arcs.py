@@ -18,11 +18,21 @@ from sparewire.topologies.model import Network
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_NO_KEY = 2**31 - 1
+_COMPILED = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba compiles a function again for each integer width and each constant that it is called with; this makes them one.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing. It then needs no reference counts, which cost more than its work."""
-    return cast(_Function, njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(function))
+    return cast(_Function, njit(cache=True, **_COMPILED)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Like `kernel`, but for compiled callers only. Without an entry from Python it compiles faster."""
+    return cast(_Function, njit(no_cpython_wrapper=True, **_COMPILED)(function))
 
 
 class Lists(NamedTuple):
@@ -48,8 +58,7 @@ class Graph(NamedTuple):
     head: Ints  # node by arc
     distance: Floats  # by layer and node; only a search with a hop limit has more than one layer
     via: Ints
-    keys: Floats  # a heap or a queue
-    queued: Ints
+    queue: Ints  # padded to whole vector registers
 
 
 class Arcs:
@@ -67,16 +76,9 @@ class Arcs:
         leaving: list[list[int]] = [[] for _ in self.node]
         for arc in range(len(self.head)):
             leaving[self.node[self.head[arc ^ 1]]].append(arc)
-        layers, slots = (len(leaving) + 1, len(leaving)), len(self.head) + len(leaving) + 2
-        heads = np.array([self.node[head] for head in self.head], np.int32)
-        return Graph(
-            packed(leaving),
-            heads,
-            np.empty(layers),
-            np.empty(layers, np.int32),
-            np.empty(slots),
-            np.empty(slots, np.int32),
-        )
+        layers, heads = (len(leaving) + 1, len(leaving)), np.array([self.node[head] for head in self.head], np.int32)
+        queue = np.zeros((len(leaving) + 31) // 32 * 32, np.int32)
+        return Graph(packed(leaving), heads, np.zeros(layers), np.zeros(layers, np.int32), queue)
 
     def of(self, route: Route) -> list[int] | None:
         """The arcs of `route`, or None if the network lacks one."""
@@ -95,10 +97,10 @@ class Arcs:
         return Route(nodes=self.nodes(arcs), links=self.links(arcs))
 
 
-@kernel
+@inner
 def fewest_hops(graph: Graph, blocked: Ints, source: int, target: int) -> int:
     """The length of the shortest route over the links that are not `blocked`, or -1."""
-    hops, queue = graph.via[0], graph.queued
+    hops, queue = graph.via[0], graph.queue
     for node in range(len(hops)):
         hops[node] = -1
     hops[source], queue[0] = 0, source
@@ -141,41 +143,41 @@ def cheapest(
     return length, cost
 
 
-@kernel
+@inner
 def _dijkstra(graph: Graph, price: Floats, source: int, target: int, below: float) -> float:
-    distance, via, keys, queued = graph.distance[0], graph.via[0], graph.keys, graph.queued
-    for node in range(len(distance)):
-        distance[node] = below
-    lane = len(price) - 1
-    distance[source], keys[0], queued[0], size = 0.0, 0.0, source, 1
-    while size and keys[0] < distance[target]:
-        reached, node = keys[0], queued[0]
-        size -= 1
-        hole, child = 0, 1
-        while child < size:
-            child += keys[child + 1] < keys[child]
-            if keys[child] >= keys[size]:
-                break
-            keys[hole], queued[hole] = keys[child], queued[child]
-            hole, child = child, 2 * child + 1
-        keys[hole], queued[hole] = keys[size], queued[size]
-        if reached > distance[node]:
-            continue
-        for slot in range(graph.leaving.start[node], graph.leaving.start[node + 1]):
-            arc = graph.leaving.items[slot]
-            there, further = graph.head[arc], reached + price[arc & lane, arc >> 1]
-            if further < distance[there]:
-                distance[there], via[there] = further, arc
-                hole = size
-                size += 1
-                while hole and keys[(hole - 1) >> 1] > further:
-                    keys[hole], queued[hole] = keys[(hole - 1) >> 1], queued[(hole - 1) >> 1]
-                    hole = (hole - 1) >> 1
-                keys[hole], queued[hole] = further, there
-    return float(distance[target])
+    """Dijkstra without a heap or branches, which at backbone sizes is twice as fast.
+
+    A node's key is its distance as a 32-bit float, with its number in the lowest bits, so that one vector minimum finds
+    the next node. Keys only order the work: a node that rounding takes too early is taken again, and the result is
+    exact. Unsigned indices spare the test for negative ones.
+    """
+    distance, via, keys, lane = graph.distance[0], graph.via[0], graph.queue, len(price) - 1
+    for i in range(len(distance)):
+        distance[i] = below
+    for i in range(len(keys)):
+        keys[i] = _NO_KEY
+    low_bits = 1
+    while low_bits < len(distance):
+        low_bits += low_bits + 1
+    distance[source], node = 0.0, np.uint32(source)
+    while True:
+        keys[node], reached = _NO_KEY, distance[node]
+        for slot in range(graph.leaving.start[node], graph.leaving.start[np.uint32(node + 1)]):
+            arc = np.uint32(graph.leaving.items[np.uint32(slot)])
+            there, further = np.uint32(graph.head[arc]), reached + price[np.uint32(arc & lane), np.uint32(arc >> 1)]
+            better = further < distance[there]
+            distance[there] = min(further, distance[there])
+            via[there] += (arc - via[there]) * better
+            keys[there] += ((np.float32(further).view(np.int32) & ~low_bits | there) - keys[there]) * better
+        least = np.int32(_NO_KEY)
+        for i in range(len(keys)):
+            least = min(least, keys[i])
+        if least == _NO_KEY or least > np.float32(distance[np.uint32(target)]).view(np.int32) | low_bits:
+            return float(distance[target])
+        node = np.uint32(least & low_bits)
 
 
-@kernel
+@inner
 def _cheapest_within(
     graph: Graph, price: Floats, source: int, target: int, limit: int, below: float, path: Ints
 ) -> tuple[int, float]:

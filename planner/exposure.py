@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.arcs import Arcs, Graph, Ints, Lists, fewest_hops, kernel, packed
+from sparewire.planner.arcs import Arcs, Graph, Ints, Lists, fewest_hops, inner, kernel, packed
 from sparewire.planner.scenarios import Scenario
 
 # What becomes of a demand under a scenario that hits its route.
@@ -76,7 +76,7 @@ def expose(
     return count, trapped, hops
 
 
-@kernel
+@inner
 def _cover_greedily(
     graph: Graph, risks: Risks, source: int, target: int, limit: int, backup: Ints, hit: Ints, fate: Ints
 ) -> int:
@@ -104,7 +104,7 @@ def _cover_greedily(
     return shortest
 
 
-@kernel
+@inner
 def _block(risks: Risks, scenario: int, change: int) -> None:
     for slot in range(risks.links.start[scenario], risks.links.start[scenario + 1]):
         risks.blocked[risks.links.items[slot]] += change

@@ -1,6 +1,7 @@
 """One working route at a time: the least metric that fits and leaves a backup."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from heapq import heappop, heappush
@@ -10,7 +11,7 @@ from math import inf
 import networkx as nx
 import numpy as np
 
-from sparewire.planner.arcs import Arcs, Floats, cheapest
+from sparewire.planner.arcs import Arcs, Floats, Graph, Ints, cheapest, kernel, wide
 from sparewire.planner.exposure import Risks, expose, risks_of
 from sparewire.planner.options import Options
 from sparewire.planner.scenarios import scenarios
@@ -18,6 +19,7 @@ from sparewire.topologies.model import Demand, Network
 
 SLACK = 1e-7  # sums of rates may pass a capacity by this much; the verifier allows ten times more
 _BRANCHES = 32  # routes tried on the way out of a trap
+_LONGEST = 128  # hops of a prepared route; longer ones are searched one by one
 _NO_ARCS = np.zeros(0, np.int32)
 
 
@@ -31,6 +33,7 @@ class Router:
         self.metrics = np.array([[link.metric for link in network.links]], np.float64)
         self._metric = [link.metric for link in network.links for _ in range(2)]
         self._path = np.zeros(len(network.nodes), np.int32)
+        self._prepared: dict[tuple[str, str], list[int]] = {}
         backups_are_limited = options.max_hops is not None and options.scheme not in ("bypass", "span")
         self.hop_limit = min(options.max_hops or 0, len(self._path)) if backups_are_limited else len(self._path)
 
@@ -58,28 +61,57 @@ class Router:
         path = demand.path
         if not path or (path[0], path[-1]) != (demand.source, demand.target) or len(set(path)) < len(path):
             return None
-        route = []
-        for hop in pairwise(path):
-            if (choice := self._between.get(hop)) is None:
-                return None
-            route.append(choice[0] if len(choice) == 1 else max(choice, key=lambda x: self.fits(demand, [x], free)))
-        return route
+        try:
+            choices = list(map(self._between.__getitem__, pairwise(path)))
+        except KeyError:
+            return None
+        return [
+            arcs[0] if len(arcs) == 1 else max(arcs, key=lambda x: self.fits(demand, [x], free)) for arcs in choices
+        ]
 
-    def prices(self, demand: Demand, free: Sequence[float] | None) -> Floats:
+    def prepare(self, demands: Iterable[Demand]) -> None:
+        """Find in one compiled pass the shortest routes that are no traps, so that `best` rarely has to search.
+
+        Of equally short routes it takes the least loaded. The failure of the busiest link sets the spare capacity, so
+        an even load is much cheaper to protect.
+        """
+        rates: dict[tuple[str, str], float] = defaultdict(float)
+        for demand in demands:
+            rates[demand.source, demand.target] += demand.rate
+        if not rates:
+            return
+        pairs = sorted(rates, key=rates.__getitem__, reverse=True)
+        ends = np.array([(self.arcs.node[source], self.arcs.node[target]) for source, target in pairs], np.int32)
+        shares = np.array([rates[pair] for pair in pairs]) / (sum(rates.values()) or 1)
+        paths, lengths = (
+            np.zeros((len(pairs), min(len(self._path), _LONGEST)), np.int32),
+            np.zeros(len(pairs), np.int32),
+        )
+        graph, load, price = self.arcs.graph, np.zeros(self.metrics.size), self.metrics.copy()
+        for _ in range(2):
+            _balance(graph, self.metrics, ends, shares, paths, lengths, load, price, self._path)
+        _drop_traps(graph, self._risks, self.hop_limit, ends, paths, lengths, self._hit)
+        self._prepared = {pair: path[:n].tolist() for pair, path, n in zip(pairs, paths, lengths.tolist(), strict=True)}
+
+    def prices(self, demand: Demand, free: Sequence[float]) -> Floats:
         """Each link's metric, or infinity where the demand does not fit."""
-        if free is None or not self.limited:
+        if not self.limited:
             return self.metrics
         room = np.array(free).reshape(-1, 2).T
         room = room if demand.one_way else room.min(axis=0, keepdims=True)
         return np.ascontiguousarray(np.where(room < demand.rate - SLACK, inf, self.metrics))
 
-    def shortest(self, demand: Demand, prices: Floats, banned: Iterable[int] = ()) -> list[int] | None:
-        """The cheapest route that avoids the `banned` links."""
+    def shortest(
+        self, demand: Demand, prices: Floats, banned: Collection[int] = (), limit: int = 0
+    ) -> list[int] | None:
+        """The cheapest route that avoids the `banned` links, and has at most `limit` hops if that is given."""
         if banned:
             prices = prices.copy()
             prices[:, list(banned)] = inf
         node, path = self.arcs.node, self._path
-        length, _ = cheapest(self.arcs.graph, prices, node[demand.source], node[demand.target], len(path), inf, path)
+        length, _ = cheapest(
+            self.arcs.graph, prices, node[demand.source], node[demand.target], limit or len(path), inf, path
+        )
         return path[:length].tolist() if length else None
 
     def trapped(self, demand: Demand, route: Sequence[int]) -> int:
@@ -87,16 +119,18 @@ class Router:
         if not (self.options.protect and demand.protected):
             return 0
         source, target = self.arcs.node[demand.source], self.arcs.node[demand.target]
-        risks, hit = self._risks, np.empty((2, len(self._risks.node)), np.int32)
         arcs = np.array(route, np.int32)
-        return expose(self.arcs.graph, risks, source, target, self.hop_limit, arcs, _NO_ARCS, hit[0], hit[1])[1]
+        return expose(self.arcs.graph, self._risks, source, target, self.hop_limit, arcs, _NO_ARCS, *self._hit)[1]
 
-    def best(self, demand: Demand, free: Sequence[float] | None) -> list[int] | None:
+    def best(self, demand: Demand, free: Sequence[float]) -> list[int] | None:
         """The shortest route that fits and leaves a backup, or else the one found that leaves the fewest failures open.
 
         Against links and nodes, without a hop limit, a route that leaves a backup is found whenever two disjoint routes
         fit. With SRLGs the question is NP-complete, and the search is bounded.
         """
+        first = self._prepared.get((demand.source, demand.target))
+        if first and self.fits(demand, first, free):
+            return first
         prices = self.prices(demand, free)
         first = self.shortest(demand, prices)
         if first is None or not (least := self.trapped(demand, first)):
@@ -168,3 +202,43 @@ class Router:
     def _risks(self) -> Risks:
         # No route leaves a backup against every two links, so only single failures can tell routes apart.
         return risks_of(self.arcs, scenarios(self.network, replace(self.options, failures=1)))
+
+    @cached_property
+    def _hit(self) -> tuple[Ints, Ints]:
+        return np.empty_like(self._risks.node), np.empty_like(self._risks.node)
+
+
+@kernel
+def _balance(
+    graph: Graph,
+    metrics: Floats,
+    ends: Ints,
+    shares: Floats,
+    paths: Ints,
+    lengths: Ints,
+    load: Floats,
+    price: Floats,
+    found: Ints,
+) -> None:
+    """Reroute each pair once. Load moves a price by less than a billionth, so it only breaks ties."""
+    for pair in range(len(ends)):
+        source, target, path = wide(ends[pair, 0]), wide(ends[pair, 1]), paths[pair]
+        for sign in (-1, 1):
+            if sign > 0:
+                length, _ = cheapest(graph, price, source, target, len(found), inf, found)
+                lengths[pair] = length if length <= len(path) else 0
+                for hop in range(lengths[pair]):
+                    path[hop] = found[hop]
+            for arc in path[: lengths[pair]]:
+                load[arc >> 1] += sign * shares[pair]
+                price[0, arc >> 1] = metrics[0, arc >> 1] * (1 + 1e-9 * load[arc >> 1] ** 2)
+
+
+@kernel
+def _drop_traps(
+    graph: Graph, risks: Risks, limit: int, ends: Ints, paths: Ints, lengths: Ints, hit: tuple[Ints, Ints]
+) -> None:
+    for pair in range(len(ends)):
+        source, target, path = wide(ends[pair, 0]), wide(ends[pair, 1]), paths[pair]
+        if expose(graph, risks, source, target, limit, path[: lengths[pair]], path[:0], hit[0], hit[1])[1]:
+            lengths[pair] = 0

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from sparewire.planner.bottleneck import bottleneck as bottleneck
 from sparewire.planner.options import Options
 from sparewire.planner.plan import (
     CAPACITY,
@@ -13,7 +15,6 @@ from sparewire.planner.plan import (
     Plan,
     PlannedDemand,
     Unprotected,
-    planned_demand,
 )
 from sparewire.planner.router import SLACK, Router
 from sparewire.planner.scenarios import scenarios
@@ -60,6 +61,7 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
         classes[demands[number].priority].append(number)
     if plan is not None:
         _keep(router, plan, [number for members in classes.values() for number in members], working, free)
+    router.prepare(d for d, kept in zip(demands, working.reserved, strict=True) if not d.path and (revert or not kept))
     firm = list(router.capacity)  # what is left if the lower priorities give way
     for members in classes.values():
         for number in members:
@@ -97,15 +99,15 @@ def earlier_lsps(plan: Plan, demands: Sequence[Demand]) -> list[Lsp | None]:
 def routed_demands(
     router: Router, working: Working, backups: Sequence[tuple[Backup, ...]] = ()
 ) -> tuple[PlannedDemand, ...]:
-    demands, named = router.network.demands, router.arcs.route
-    return tuple(
-        planned_demand(demand, Lsp(rate=demand.rate, route=named(route), backups=own, best_effort=not reserved))
-        if route
-        else planned_demand(demand)
-        for demand, route, reserved, own in zip(
-            demands, working.routes, working.reserved, backups or [()] * len(demands), strict=True
-        )
-    )
+    planned, named = [], router.arcs.route
+    for number, demand in enumerate(router.network.demands):
+        lsps: tuple[Lsp, ...] = ()
+        if route := working.routes[number]:
+            own, reserved = backups[number] if backups else (), working.reserved[number]
+            lsps = (Lsp(rate=demand.rate, route=named(route), backups=own, best_effort=not reserved),)
+        fields: dict[str, Any] = {**vars(demand), "lsps": lsps}  # three times as fast as `planned_demand`
+        planned.append(PlannedDemand(**fields))
+    return tuple(planned)
 
 
 def _routed(router: Router, working: Working) -> Routed:

@@ -1,11 +1,15 @@
 """Lower bounds on the cost of protecting the same demands against the same scenarios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil, inf
 
 import numpy as np
 
-from sparewire.planner.arcs import Floats, Ints, kernel
-from sparewire.planner.path.problem import Mask, Model, Problem
+from sparewire.planner.arcs import Floats, Ints, kernel, wide
+from sparewire.planner.exposure import ENDED
+from sparewire.planner.path.matrix import State, empty_state, is_held, mark_own, search, sum_at_risk
+from sparewire.planner.path.problem import Mask, Model, Problem, owners
 
 
 @dataclass(frozen=True, order=True)
@@ -37,6 +41,66 @@ def node_bound(problem: Problem, placed: Mask) -> Bound:
     return Bound(float(total), "node cuts")
 
 
+def any_route_bound(problem: Problem, placed: Mask) -> Bound:
+    """The node bound for working routes that are free: some link of a node carries its share of what ends there."""
+    flows, graph = problem.model.flows, problem.router.arcs.graph
+    whole = placed[: len(problem.rank)].copy()
+    whole[owners(problem.hit)[problem.fate > ENDED]] = False
+    ending = np.zeros((2, len(graph.leaving.start) - 1))
+    for way, (near, far) in enumerate(((flows.source, flows.target), (flows.target, flows.source))):
+        np.add.at(ending[way], near, flows.rate * whole)
+        np.add.at(ending[way], far, flows.rate * whole * (1 - flows.one_way))
+    total = 0.0
+    # With stub release, freed transit capacity could carry all of it.
+    for node in np.flatnonzero(np.diff(graph.leaving.start) > 1).tolist() if problem.released is None else ():
+        links = np.array(graph.leaving.at(node)) >> 1
+        total += problem.model.costs.unit[links].min() * ending[:, node].max() / (len(links) - 1) / 2
+    return Bound(float(total), "node cuts, for any working routes")
+
+
+def lagrangian_bound(problem: Problem, solved: State, rounds: int, stopped: Callable[[], bool]) -> Bound:
+    """A bound that approaches the linear relaxation's as `rounds` grows, for the flows that are placed in `solved`.
+
+    Share each link's unit cost among the scenarios in any way. A link then costs at least the priced sum of its needs,
+    and that sum is least when each flow takes its own cheapest path. Each round moves the shares towards the scenarios
+    that those paths load most (exponentiated gradient). Capacities are left out, which can only lower the bound.
+    """
+    best, order = node_bound(problem, solved.placed), np.flatnonzero(solved.placed).astype(np.int32)
+    if not solved.spare.any():
+        return best
+    model, graph = (
+        problem.model._replace(limit=problem.router.hop_limit, hop_price=0.0),
+        problem.router.arcs.new_graph(),
+    )
+    state = empty_state(problem, graph)._replace(found=np.zeros(model.limit, np.int32))
+    weights, value = np.zeros_like(state.need), 0.0
+    for step in np.geomspace(1.5, min(0.5, 12 / rounds), rounds) / solved.spare.mean():
+        top = np.maximum(weights.max(axis=0), 0)
+        prices = np.exp(np.maximum(weights - top, -200))
+        prices *= model.costs.unit / (prices.sum(axis=0) + np.exp(-top))  # the last share goes to "no failure"
+        need = state.need.copy()
+        paid = float((prices * need).sum())
+        for first in range(0, len(order), 4096):
+            if stopped():
+                return max(best, Bound(value, "Lagrangian relaxation, cut short"))
+            paid += _respond(model, state, order[first : first + 4096], prices, need)
+        value = max(value, paid)
+        weights += step * need
+    return max(best, Bound(_rounded_up(problem, value), f"Lagrangian relaxation, {rounds} rounds"))
+
+
+def _rounded_up(problem: Problem, value: float) -> float:
+    """With whole rates and costs, every plan costs a multiple of their common divisors."""
+    model = problem.model
+    rates = np.append(model.flows.rate, [demand.rate for demand in problem.router.network.demands])
+    grain = 1
+    for amounts in (rates, model.costs.unit):
+        if len(model.costs.steps) or (amounts % 1).any() or not 0 < amounts.max() < 2**53:
+            return value * (1 - 1e-9)
+        grain *= int(np.gcd.reduce(amounts.astype(np.int64)))
+    return float(grain * ceil(value * (1 - 1e-9) / grain))
+
+
 @kernel
 def _end_traffic(model: Model, order: Ints, ending: Floats) -> None:
     flows = model.flows
@@ -53,3 +117,22 @@ def _end_traffic(model: Model, order: Ints, ending: Floats) -> None:
                 if way == end or not flows.one_way[demand]:
                     for scenario in flows.risk.items[flows.risk.start[flow] : flows.risk.start[flow + 1]]:
                         ending[node, way, scenario] += flows.rate[demand]
+
+
+@kernel
+def _respond(model: Model, state: State, order: Ints, prices: Floats, need: Floats) -> float:
+    """Route each flow at fixed `prices` per link and scenario, add it to `need`, and return what all of them pay."""
+    flows, rows, paid = model.flows, len(need) // model.lanes, 0.0
+    for number in order:
+        flow, demand = wide(number), wide(flows.owner[number])
+        for lane in range(model.lanes):
+            sum_at_risk(model, prices, flow, lane, state.price[lane])
+        mark_own(model, state.price, flow)
+        length, price = search(model, state, flow, inf)
+        paid += flows.rate[demand] * price
+        for arc in state.found[:length]:
+            for lane in range(0 if is_held(model, demand, wide(arc)) else model.lanes):
+                if not flows.one_way[demand] or lane == arc & 1:
+                    for scenario in flows.risk.items[flows.risk.start[flow] : flows.risk.start[flow + 1]]:
+                        need[lane * rows + scenario, arc >> 1] += flows.rate[demand]
+    return paid

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.arcs import Floats, Ints, kernel
+from sparewire.planner.arcs import Floats, Ints, inner, kernel
 from sparewire.planner.options import Options
 from sparewire.planner.router import SLACK
 from sparewire.topologies.model import Link, Module
@@ -33,7 +33,8 @@ class Costs(NamedTuple):
 def costs_of(links: Sequence[Link], options: Options, reach: float) -> Costs:
     """The cost functions for amounts up to `reach`. Modules that are not a link's own are weighted by its cost."""
     unit, stairs = np.array([link.cost for link in links], np.float64), np.zeros((len(links), 2), np.int32)
-    scale, steps = unit.copy(), []
+    scale = unit.copy()
+    steps: list[tuple[float, float]] = []
     known: dict[tuple[Module, ...], tuple[int, int]] = {}
     for number, link in enumerate(links if options.modular else ()):
         modules = link.modules or options.modules
@@ -64,7 +65,7 @@ def _cheapest_mixes(modules: Sequence[Module], reach: float) -> list[tuple[float
     return steps
 
 
-@kernel
+@inner
 def cost_of(costs: Costs, link: int, amount: float) -> float:
     if not len(costs.steps):
         return float(costs.unit[link] * amount)

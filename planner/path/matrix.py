@@ -1,13 +1,14 @@
 """The spare provision matrix, and the link prices that SSR reads from it (Liu and Tipper, equations 9 to 11)."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.arcs import Floats, Graph, Ints, cheapest, kernel
+from sparewire.planner.arcs import Floats, Graph, Ints, cheapest, inner, kernel, wide
 from sparewire.planner.path.costs import cost_of
-from sparewire.planner.path.problem import Mask, Model, Problem
+from sparewire.planner.path.problem import Mask, Model, Problem, split
 from sparewire.planner.router import SLACK
 
 
@@ -19,6 +20,7 @@ class State(NamedTuple):
     placed: Mask  # whether the flow's path is counted in the matrix; a flow that is lifted out remembers its path
     need: Floats  # by lane and scenario, and by link
     spare: Floats  # by link: its greatest need
+    worst: Ints  # by link: a row that has its greatest need
     price: Floats  # by lane and link
     found: Ints
     graph: Graph
@@ -34,6 +36,7 @@ def empty_state(problem: Problem, graph: Graph | None = None) -> State:
         np.zeros(flows, np.bool_),
         np.zeros((rows, links)) if problem.released is None else problem.released.copy(),
         np.zeros(links),
+        np.zeros(links, np.int32),
         np.zeros((model.lanes, links)),
         np.zeros(model.limit, np.int32),
         graph or problem.router.arcs.graph,
@@ -47,7 +50,36 @@ def rebuilt(problem: Problem, state: State, graph: Graph | None = None) -> State
     return copy
 
 
-@kernel
+def remembering(problem: Problem, paths: Sequence[Sequence[int]]) -> State:
+    """A state in which each flow is lifted out and remembers its path, if that is within the hop limit."""
+    state = empty_state(problem)
+    paths = [path if len(path) <= problem.model.limit else [] for path in paths]
+    state.length[:] = [len(path) for path in paths]
+    state.paths[np.arange(problem.model.limit) < state.length[:, None]] = [arc for path in paths for arc in path]
+    return state
+
+
+def paths_of(state: State) -> list[list[int]]:
+    """Each flow's backup; none for a flow that is not placed."""
+    length = state.length * state.placed
+    ends = np.cumsum(length).tolist()
+    flat = state.paths[np.arange(state.paths.shape[1]) < length[:, None]].tolist()
+    return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def split_further(problem: Problem, state: State, apart: Mask, more: Mask) -> tuple[Problem, State, Ints]:
+    """Add flows for the pairs in `more` to those that are `apart` already, and return the new flows last.
+
+    Each starts on its standby's path, so the matrix stays as it is.
+    """
+    finer, demands = split(problem, apart | more), len(problem.rank)
+    origin = finer.model.flows.owner.copy()
+    origin[demands:][apart[apart | more]] = np.arange(demands, len(state.length))
+    start = state._replace(paths=state.paths[origin], length=state.length[origin], placed=state.placed[origin])
+    return finer, rebuilt(finer, start), (demands + np.flatnonzero(more[apart | more])).astype(np.int32)
+
+
+@inner
 def is_held(model: Model, demand: int, arc: int) -> bool:
     """Whether the demand's own working capacity carries its backup over this arc."""
     flows = model.flows
@@ -58,39 +90,42 @@ def is_held(model: Model, demand: int, arc: int) -> bool:
     return False
 
 
-@kernel
-def book(model: Model, state: State, flow: int, sign: int) -> None:
-    """Add the flow's backup to the matrix, or with a negative `sign` lift it out."""
-    flows, need = model.flows, state.need
-    demand, rows = np.int64(flows.owner[flow]), len(need) // model.lanes
+@inner
+def book(model: Model, state: State, flow: int, sign: int) -> bool:
+    """Add the flow's backup to the matrix, or with a negative `sign` lift it out. Returns whether that saved any."""
+    flows, need, spare, worst = model.flows, state.need, state.spare, state.worst
+    demand, rows, saved = wide(flows.owner[flow]), len(need) // model.lanes, False
     rate, risks = sign * flows.rate[demand], flows.risk.items[flows.risk.start[flow] : flows.risk.start[flow + 1]]
     for hop in range(state.length[flow]):
-        arc = np.int64(state.paths[flow, hop])
+        arc = wide(state.paths[flow, hop])
         if is_held(model, demand, arc):
             continue
-        link, top = arc >> 1, -inf
+        link = arc >> 1
         for lane in range(model.lanes):
             if not flows.one_way[demand] or lane == arc & 1:
                 for scenario in risks:
-                    need[lane * rows + scenario, link] += rate
-                    top = max(top, need[lane * rows + scenario, link])
-        if sign > 0:
-            state.spare[link] = max(state.spare[link], top)
-        elif top - rate >= state.spare[link] - SLACK:
+                    row = lane * rows + scenario
+                    need[row, link] += rate
+                    if need[row, link] > spare[link]:
+                        spare[link], worst[link] = need[row, link], row
+        if need[worst[link], link] < spare[link] and spare[link] > 0:
             top = 0.0
             for row in range(len(need)):
-                top = max(top, need[row, link])
-            state.spare[link] = top
+                if need[row, link] > top:
+                    top, worst[link] = need[row, link], row
+            saved |= top < spare[link] - SLACK
+            spare[link] = top
     state.placed[flow] = sign > 0
+    return saved
 
 
 @kernel
 def book_all(model: Model, state: State, order: Ints, sign: int) -> None:
     for flow in order:
-        book(model, state, np.int64(flow), sign)
+        book(model, state, wide(flow), sign)
 
 
-@kernel
+@inner
 def peaks(model: Model, state: State, flow: int) -> None:
     """Write to `state.price` each arc's greatest need under the scenarios in which the flow would add to it."""
     flows, rows = model.flows, len(state.need) // model.lanes
@@ -106,7 +141,21 @@ def peaks(model: Model, state: State, flow: int) -> None:
                         top[link] = row[link] if row[link] > top[link] else top[link]
 
 
-@kernel
+@inner
+def sum_at_risk(model: Model, matrix: Floats, flow: int, lane: int, total: Floats) -> None:
+    """Write to `total`, by link, the sum of the entries that the flow would add to by crossing it in this lane."""
+    flows, rows = model.flows, len(matrix) // model.lanes
+    for link in range(len(total)):
+        total[link] = 0.0
+    for side in range(model.lanes):
+        if side == lane or not flows.one_way[flows.owner[flow]]:
+            for slot in range(flows.risk.start[flow], flows.risk.start[flow + 1]):
+                row = matrix[side * rows + flows.risk.items[slot]]
+                for link in range(len(total)):
+                    total[link] += row[link]
+
+
+@inner
 def set_prices(model: Model, state: State, flow: int, spread: float) -> None:
     """Price each arc at what the flow, now lifted out, would add to its cost.
 
@@ -133,7 +182,7 @@ def set_prices(model: Model, state: State, flow: int, spread: float) -> None:
     mark_own(model, state.price, flow)
 
 
-@kernel
+@inner
 def mark_own(model: Model, price: Floats, flow: int) -> None:
     """Make the arcs that the flow holds free, and those that fail with it tabu."""
     flows, demand = model.flows, model.flows.owner[flow]
@@ -149,7 +198,7 @@ def mark_own(model: Model, price: Floats, flow: int) -> None:
                 price[lane, model.failed.items[member]] = inf
 
 
-@kernel
+@inner
 def price_of(state: State, flow: int) -> float:
     """The price of the path that `flow` remembers."""
     total = 0.0 if state.length[flow] else inf
@@ -159,15 +208,15 @@ def price_of(state: State, flow: int) -> float:
     return total
 
 
-@kernel
+@inner
 def search(model: Model, state: State, flow: int, below: float) -> tuple[int, float]:
     """Write the flow's cheapest path to `state.found`; return its length, or 0 if none is below `below`, and price."""
     flows, demand = model.flows, model.flows.owner[flow]
-    source, target = np.int64(flows.source[demand]), np.int64(flows.target[demand])
+    source, target = wide(flows.source[demand]), wide(flows.target[demand])
     return cheapest(state.graph, state.price, source, target, model.limit, below, state.found)
 
 
-@kernel
+@inner
 def remember(state: State, flow: int, path: Ints, length: int) -> None:
     state.length[flow] = length
     for hop in range(length):

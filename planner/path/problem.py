@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sparewire.planner.arcs import Floats, Graph, Ints, Lists, kernel, packed
+from sparewire.planner.arcs import Floats, Graph, Ints, Lists, kernel, packed, wide
 from sparewire.planner.exposure import COVERED, Risks, expose, risks_of
 from sparewire.planner.path.costs import Costs, costs_of
 from sparewire.planner.router import Router
@@ -163,7 +163,7 @@ def _expose_all(
         arcs, backup = route.items[route.start[r] : route.start[r + 1]], old.items[old.start[r] : old.start[r + 1]]
         at = hit.start[r]
         count, _, hops = expose(
-            graph, risks, np.int64(source[r]), np.int64(target[r]), limit, arcs, backup, hit.items[at:], fate[at:]
+            graph, risks, wide(source[r]), wide(target[r]), limit, arcs, backup, hit.items[at:], fate[at:]
         )
         hit.start[r + 1] = at + count
         longest = max(longest, hops)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sparewire.planner.path.matrix import State, empty_state
-from sparewire.planner.path.problem import Mask, Problem, owners, problem_of, split
+from sparewire.planner.path.matrix import State, remembering, split_further
+from sparewire.planner.path.problem import Problem, owners, problem_of, split
 from sparewire.planner.path.ssr import converge, in_order, rejoin, restore, settle
 from sparewire.planner.plan import Lsp, Plan
 from sparewire.planner.router import Router
@@ -41,31 +41,10 @@ def repair(router: Router, plan: Plan, working: Working) -> tuple[Problem, State
     if not router.options.failure_dependent:
         return problem, state
     fresh = (touched & state.placed)[owner] & ~apart
-    problem, state = split_further(problem, state, apart, fresh)
-    order = in_order(problem, np.concatenate([np.zeros(len(lsps), np.bool_), fresh[apart | fresh]]))
+    problem, state, order = split_further(problem, state, apart, fresh)
     converge(problem, state, order)
     rejoin(problem.model, state, order)
     return problem, state
-
-
-def split_further(problem: Problem, state: State, apart: Mask, more: Mask) -> tuple[Problem, State]:
-    """Add flows for the pairs in `more` to those that are `apart` already. Each starts on its standby's path."""
-    finer, demands = split(problem, apart | more), len(problem.rank)
-    origin = finer.model.flows.owner.copy()
-    origin[demands:][apart[apart | more]] = np.arange(demands, len(state.length))
-    start = empty_state(finer)._replace(
-        paths=state.paths[origin], length=state.length[origin], placed=state.placed[origin]
-    )
-    return finer, start._replace(need=state.need.copy(), spare=state.spare.copy())
-
-
-def remembering(problem: Problem, paths: list[list[int]]) -> State:
-    """A state in which each flow is lifted out and remembers its path, if that is within the hop limit."""
-    state = empty_state(problem)
-    paths = [path if len(path) <= problem.model.limit else [] for path in paths]
-    state.length[:] = [len(path) for path in paths]
-    state.paths[np.arange(problem.model.limit) < state.length[:, None]] = [arc for path in paths for arc in path]
-    return state
 
 
 def _standby(router: Router, lsp: Lsp | None, route: list[int]) -> list[int]:

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from sparewire.planner.exposure import COVERED, ENDED, SPLIT, TOO_FAR, TRAPPED, TRAPPED_FAR
 from sparewire.planner.path.bound import Bound
 from sparewire.planner.path.costs import total_cost
-from sparewire.planner.path.matrix import State, rebuilt
+from sparewire.planner.path.matrix import State, paths_of, rebuilt
 from sparewire.planner.path.problem import Problem, owners
 from sparewire.planner.plan import (
     BRIDGE,
@@ -55,18 +53,17 @@ def plan_of(problem: Problem, working: Working, state: State, bound: Bound, note
 
 def _backups(problem: Problem, state: State) -> list[tuple[Backup, ...]]:
     arcs, flows, demands = problem.router.arcs, problem.model.flows, len(problem.rank)
-    length = state.length * state.placed
-    ends = np.cumsum(length).tolist()
-    flat = state.paths[np.arange(state.paths.shape[1]) < length[:, None]].tolist()
-    paths = [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-    backups = [(Backup(nodes=arcs.nodes(path), links=arcs.links(path)),) if path else () for path in paths[:demands]]
+    paths = paths_of(state)
+    backups: list[tuple[Backup, ...]] = [
+        (Backup(nodes=arcs.nodes(path), links=arcs.links(path)),) if path else () for path in paths[:demands]
+    ]
     named = defaultdict(list)
     singles = flows.risk.items[flows.risk.start[demands] :].tolist()
     for demand, scenario, path in sorted(zip(flows.owner[demands:].tolist(), singles, paths[demands:], strict=True)):
         if path != paths[demand]:
             named[demand, tuple(path)].append(problem.scenarios[scenario].name)
-    for (demand, path), names in named.items():
-        backups[demand] += (Backup(nodes=arcs.nodes(path), links=arcs.links(path), scenarios=tuple(names)),)
+    for (demand, way), names in named.items():
+        backups[demand] += (Backup(nodes=arcs.nodes(way), links=arcs.links(way), scenarios=tuple(names)),)
     return backups
 
 

@@ -1,17 +1,16 @@
 """Successive survivable routing (Liu and Tipper, section III), within link capacities and by priority."""
 
 from collections.abc import Callable
+from itertools import count
 from math import inf
 
 import numpy as np
 
-from sparewire.planner.arcs import Ints, kernel
+from sparewire.planner.arcs import Ints, inner, kernel, wide
 from sparewire.planner.path.costs import total_cost
 from sparewire.planner.path.matrix import State, book, book_all, price_of, remember, search, set_prices
 from sparewire.planner.path.problem import Mask, Model, Problem
 from sparewire.planner.router import SLACK
-
-_MOST_PASSES = 200  # a guard against cycling by rounding; SSR ends in a few
 
 
 def in_order(problem: Problem, chosen: Mask, seed: int | None = None) -> Ints:
@@ -30,9 +29,16 @@ def score(problem: Problem, state: State) -> tuple[float, ...]:
 
 
 def converge(problem: Problem, state: State, order: Ints, stopped: Callable[[], bool] = bool) -> None:
-    """Reroute the flows in `order` until none can save anything. Even when `stopped`, each has had one turn."""
-    for _ in range(_MOST_PASSES):
+    """Reroute the flows in `order` until none can save anything. Even when `stopped`, each has had one turn.
+
+    Among thousands of flows some can always save a little, so after ten passes a saving of under 0.05% also ends it.
+    """
+    costs = problem.model.costs
+    for passes in count(1):
+        before = total_cost(costs, state.spare)
         if not sweep(problem.model, state, order, False) or stopped():
+            return
+        if passes >= 10 and 0 <= before - total_cost(costs, state.spare) <= 5e-4 * before:
             return
 
 
@@ -62,46 +68,45 @@ def _preempt(problem: Problem, state: State) -> Mask | None:
         gained = sweep(model, state, in_order(problem, waiting & (rank == level)), False)
         restore(model, state, lifted)
         if gained:
-            return lower & ~state.placed
+            return np.logical_and(lower, ~state.placed)
     return None
 
 
 @kernel
 def sweep(model: Model, state: State, order: Ints, shorten: bool) -> int:
-    """Give each flow its cheapest backup, and return how many changed.
+    """Give each flow its cheapest backup, and return how many gained one or saved something.
 
     Only a flow that sets some link's spare capacity can save anything, so the others are passed over, unless the
     sweep is to `shorten` every backup as far as that is free.
     """
     changed = 0
     for number in order:
-        flow = np.int64(number)
+        flow = wide(number)
         was_placed = state.placed[flow]
-        if was_placed:
-            if not (shorten or is_critical(model, state, flow)):
+        if was_placed and not (shorten or is_critical(model, state, flow)):
+            continue
+        if not was_placed or book(model, state, flow, wide(-1)) or shorten:
+            set_prices(model, state, flow, 0.0 if shorten else 1.0)
+            before = price_of(state, flow) if was_placed else inf
+            length, after = search(model, state, flow, before - model.hop_price / 2)
+            if length:
+                remember(state, flow, state.found, length)
+                changed += after < before - 5000 * model.hop_price  # more than a tie broken another way
+            elif not was_placed:
                 continue
-            book(model, state, flow, np.int64(-1))
-        set_prices(model, state, flow, 0.0 if shorten else 1.0)
-        below = price_of(state, flow) - model.hop_price * (0.5 if shorten else 100) if was_placed else inf
-        length, _ = search(model, state, flow, below)
-        if length:
-            remember(state, flow, state.found, length)
-            changed += 1
-        if length or was_placed:
-            book(model, state, flow, np.int64(1))
+        book(model, state, flow, wide(1))
     return changed
 
 
-@kernel
+@inner
 def is_critical(model: Model, state: State, flow: int) -> bool:
-    """Whether some link of the flow's backup has its greatest need under one of the flow's scenarios."""
+    """Whether the worst scenario of some link on the flow's backup is one of the flow's."""
     risk, rows = model.flows.risk, len(state.need) // model.lanes
     for hop in range(state.length[flow]):
-        link = state.paths[flow, hop] >> 1
-        for lane in range(model.lanes):
-            for slot in range(risk.start[flow], risk.start[flow + 1]):
-                if state.need[lane * rows + risk.items[slot], link] >= state.spare[link] - SLACK:
-                    return True
+        worst = state.worst[state.paths[flow, hop] >> 1]
+        for slot in range(risk.start[flow], risk.start[flow + 1]):
+            if risk.items[slot] == worst or risk.items[slot] + rows == worst:
+                return True
     return False
 
 
@@ -109,11 +114,11 @@ def is_critical(model: Model, state: State, flow: int) -> bool:
 def restore(model: Model, state: State, order: Ints) -> None:
     """Put lifted flows back on the paths that they remember, where these fit and survive what they must."""
     for number in order:
-        flow = np.int64(number)
+        flow = wide(number)
         if state.length[flow]:
             set_prices(model, state, flow, 0.0)
             if price_of(state, flow) < inf:
-                book(model, state, flow, np.int64(1))
+                book(model, state, flow, wide(1))
 
 
 @kernel
@@ -124,18 +129,18 @@ def rejoin(model: Model, state: State, order: Ints) -> None:
     """
     owner = model.flows.owner
     for number in order:
-        flow = np.int64(number)
+        flow = wide(number)
         if flow == owner[flow] or not state.placed[flow]:
             continue
-        book(model, state, flow, np.int64(-1))
+        book(model, state, flow, wide(-1))
         set_prices(model, state, flow, 0.0)
         most = price_of(state, flow) + model.hop_price * model.limit
-        other = np.int64(owner[flow])
+        other = wide(owner[flow])
         if price_of(state, other) > most:
             other = flow
             while owner[other - 1] == owner[flow] and other - 1 >= len(model.flows.source):
                 other -= 1
             while price_of(state, other) > most:
                 other += 1
-        remember(state, flow, state.paths[other], np.int64(state.length[other]))
-        book(model, state, flow, np.int64(1))
+        remember(state, flow, state.paths[other], wide(state.length[other]))
+        book(model, state, flow, wide(1))

@@ -1,13 +1,17 @@
 """The plan verifier. It recomputes every load from the plan's routes and shares no code with the methods."""
 
-from sparewire.planner.plan import Plan
-from sparewire.planner.scenarios import scenarios
-from sparewire.planner.verify.structure import structure_problems
-from sparewire.planner.verify.traffic import check_traffic
-from sparewire.planner.verify.tunnels import tunnel_problems
-from sparewire.planner.verify.verdict import Verdict
+from collections.abc import Sequence
 
-__all__ = ["Verdict", "verify"]
+from sparewire.planner.plan import Plan
+from sparewire.planner.scenarios import Scenario, scenarios
+from sparewire.planner.verify.structure import structure_problems
+from sparewire.planner.verify.traffic import carried_lsps, check_traffic
+from sparewire.planner.verify.tunnels import tunnel_problems
+from sparewire.planner.verify.verdict import Overshoot, Verdict
+
+__all__ = ["Verdict", "verify", "warm_up"]
+
+_FEW_LSPS = 50  # the plain checks take milliseconds for these, and need no compiler
 
 
 def verify(plan: Plan) -> Verdict:
@@ -15,5 +19,24 @@ def verify(plan: Plan) -> Verdict:
     if malformed := tuple(structure_problems(plan)):
         return Verdict(malformed)
     covered = scenarios(plan.network, plan.options)
-    problems, overshoot = check_traffic(plan, covered)
+    problems, overshoot = _traffic_problems(plan, covered)
     return Verdict((*tunnel_problems(plan, covered), *problems), len(covered), overshoot)
+
+
+def warm_up() -> None:
+    """Compile the checks for large plans, or load them from the cache."""
+    from sparewire.planner.verify.screen import screen
+
+    screen(Plan(scheme="path", method="ssr", links=()), (), ())
+
+
+def _traffic_problems(plan: Plan, covered: Sequence[Scenario]) -> tuple[list[str], Overshoot | None]:
+    carried = carried_lsps(plan)
+    if len(carried) <= _FEW_LSPS or (plan.scheme == "span" and not plan.installable):
+        return check_traffic(plan, covered)
+    from sparewire.planner.verify.screen import screen  # Numba takes most of a second to load
+
+    doubtful, overshoot = screen(plan, covered, carried)
+    if doubtful is None:
+        return check_traffic(plan, covered)
+    return check_traffic(plan, doubtful)[0] if doubtful else [], overshoot

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from sparewire.planner.plan import Lsp, Plan, PlannedDemand, Route
+from sparewire.planner.plan import Lsp, Plan, PlannedDemand, PlannedLink, Route
 from sparewire.planner.scenarios import Scenario
 from sparewire.planner.verify.failure import Arc, arcs, live_backups, unaided_trip
 from sparewire.planner.verify.verdict import Overshoot, exceeds
@@ -23,10 +23,15 @@ class Shift:
     lost: list[str] = field(default_factory=list)
 
 
+def carried_lsps(plan: Plan) -> list[Carried]:
+    """The LSPs that have capacity reserved."""
+    return [(demand, lsp) for demand in plan.demands for lsp in demand.lsps if not lsp.best_effort]
+
+
 def check_traffic(plan: Plan, covered: Sequence[Scenario]) -> tuple[list[str], Overshoot | None]:
     working = Loads(float)
     crossing: dict[str, list[int]] = defaultdict(list)
-    carried = [(demand, lsp) for demand in plan.demands for lsp in demand.lsps if not lsp.best_effort]
+    carried = carried_lsps(plan)
     for number, (demand, lsp) in enumerate(carried):
         _add(working, _both_ways(demand, lsp.route), lsp.rate)
         for link in lsp.route.links:
@@ -50,7 +55,7 @@ def check_traffic(plan: Plan, covered: Sequence[Scenario]) -> tuple[list[str], O
         ]
         problems += (f"{scenario.name}: {problem}" for problem in _load_problems(plan, working, shift))
         for arc, change in shift.transient.items() if plan.installable else ():
-            load, limit = working[arc] + change, _limit(plan, arc)
+            load, limit = working[arc] + change, arc_limit(plan.link_by_id[arc[0]])
             if exceeds(load, limit) and (worst is None or load - limit > worst.excess):
                 worst = Overshoot(scenario.name, arc[0], load - limit)
     return problems, worst
@@ -91,12 +96,11 @@ def _load_problems(plan: Plan, working: Loads, shift: Shift) -> Iterator[str]:
         if exceeds(need, protection := plan.link_by_id[link].protection):
             yield f"backups put {need:g} on {link} from {head}, whose protection is {protection:g}"
     for arc, change in shift.repaired.items() if plan.scheme != "path" else ():
-        if exceeds(load := working[arc] + change, limit := _limit(plan, arc)):
+        if exceeds(load := working[arc] + change, limit := arc_limit(plan.link_by_id[arc[0]])):
             yield f"{arc[0]} carries {load:g} from {arc[1]}, above its capacity {limit:g}"
 
 
-def _limit(plan: Plan, arc: Arc) -> float:
-    link = plan.link_by_id[arc[0]]
+def arc_limit(link: PlannedLink) -> float:
     return link.working + link.protection if link.capacity is None else link.capacity
 
 

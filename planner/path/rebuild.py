@@ -1,0 +1,117 @@
+"""Ruin and recreate: lift a few related backups out together, route them again, and keep the result or undo it.
+
+It sees the true cost, so it serves modular costs too, where one backup alone can rarely empty a module.
+"""
+
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+
+from sparewire.planner.arcs import Floats, Ints, Lists, inner, kernel, wide
+from sparewire.planner.path.anneal import roll
+from sparewire.planner.path.costs import cost_of, total_cost
+from sparewire.planner.path.matrix import State, book, remember, search, set_prices
+from sparewire.planner.path.problem import Model, Problem, owners
+
+_MOST = 20  # flows lifted in one move
+_MOST_FOR_A_MODULE = 100
+
+
+class Ruin(NamedTuple):
+    """The flows lifted out in one move, and where they were."""
+
+    at_risk: Lists  # flows by scenario
+    flows: Ints
+    paths: Ints
+    length: Ints
+    dice: Ints
+
+
+def ruin_of(problem: Problem, rng: np.random.Generator) -> Ruin:
+    most = _MOST_FOR_A_MODULE if len(problem.model.costs.steps) else _MOST
+    risk = problem.model.flows.risk
+    order = np.argsort(risk.items, kind="stable")
+    start = np.searchsorted(risk.items[order], np.arange(len(problem.scenarios) + 1)).astype(np.int32)
+    flows, length = np.zeros((2, most), np.int32)
+    paths, dice = np.zeros((most, problem.model.limit), np.int32), rng.integers(1, 2**31 - 1, 1, np.int32)
+    return Ruin(Lists(start, owners(risk)[order]), flows, paths, length, dice)
+
+
+@inner
+def _pick(model: Model, state: State, ruin: Ruin, link: int, crossing: bool) -> int:
+    """A random placed flow of the link's worst scenario, if need be one whose backup crosses the link; or -1."""
+    scenario = state.worst[link] % (len(state.need) // model.lanes)
+    flows = ruin.at_risk.items[ruin.at_risk.start[scenario] : ruin.at_risk.start[scenario + 1]]
+    offset = roll(ruin.dice, len(flows))
+    for i in range(len(flows)):
+        flow = flows[(offset + i) % len(flows)]
+        for hop in range(state.length[flow] if state.placed[flow] else 0):
+            if not crossing or state.paths[flow, hop] >> 1 == link:
+                return int(flow)
+    return -1
+
+
+@inner
+def _lift(model: Model, state: State, ruin: Ruin) -> int:
+    """Lift what makes one link's worst case, then the same on links that those backups cross. Returns how many."""
+    link, count = roll(ruin.dice, len(state.spare)), 0
+    before = cost_of(model.costs, link, state.spare[link])
+    to_empty_a_module = len(model.costs.steps) > 0 and _chance(ruin, 0.3)
+    for _ in range(len(ruin.flows) if to_empty_a_module else 2 + roll(ruin.dice, wide(_MOST - 1))):
+        flow = _pick(model, state, ruin, link, to_empty_a_module or _chance(ruin, 0.7))
+        if flow >= 0:
+            book(model, state, flow, wide(-1))
+            ruin.flows[count], ruin.length[count] = flow, state.length[flow]
+            for hop in range(state.length[flow]):
+                ruin.paths[count, hop] = state.paths[flow, hop]
+            count += 1
+        if not count or (to_empty_a_module and (flow < 0 or cost_of(model.costs, link, state.spare[link]) < before)):
+            break
+        if not to_empty_a_module and (flow < 0 or _chance(ruin, 0.5)):
+            lifted = roll(ruin.dice, count)
+            link = wide(ruin.paths[lifted, roll(ruin.dice, wide(ruin.length[lifted]))] >> 1)
+    return count
+
+
+@inner
+def _chance(ruin: Ruin, probability: float) -> bool:
+    return roll(ruin.dice, wide(1024)) < 1024 * probability
+
+
+@kernel
+def rebuild(model: Model, state: State, ruin: Ruin, noise: Floats, heat: float, steps: int) -> None:
+    """Reroute about `steps` flows. A move that costs `heat` more is kept with the probability 1/e."""
+    cost, rate, owner = total_cost(model.costs, state.spare), model.flows.rate, model.flows.owner
+    while steps > 0:
+        count = _lift(model, state, ruin)
+        steps -= count + 1
+        allowed = cost - heat * log((1 + roll(ruin.dice, wide(1 << 30))) / (1 << 30))
+        now, large_first = cost, _chance(ruin, 0.7)
+        for _ in range(count):
+            flow, largest = wide(0), -1.0
+            for lifted in ruin.flows[:count]:
+                size = (rate[owner[lifted]] if large_first else 1.0) * (1 + roll(ruin.dice, wide(1024)))
+                if size > largest and not state.placed[lifted]:
+                    flow, largest = wide(lifted), size
+            set_prices(model, state, flow, 1.0)
+            draws = noise[roll(ruin.dice, len(noise) - len(state.spare)) :]
+            for lane in range(model.lanes):
+                for link in range(len(state.spare)):
+                    state.price[lane, link] *= 1 + 0.4 * draws[link]
+            length, _ = search(model, state, flow, inf)
+            if length:
+                remember(state, flow, state.found, length)
+                book(model, state, flow, wide(1))
+            now = total_cost(model.costs, state.spare) if length else inf
+            if now > allowed:
+                break
+        if now <= allowed:
+            cost = now
+            continue
+        for i in range(count):
+            flow = wide(ruin.flows[i])
+            if state.placed[flow]:
+                book(model, state, flow, wide(-1))
+            remember(state, flow, ruin.paths[i], wide(ruin.length[i]))
+            book(model, state, flow, wide(1))

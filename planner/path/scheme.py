@@ -1,0 +1,169 @@
+"""The steps from a network to a plan of backup paths."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
+from math import comb, isfinite
+
+import numpy as np
+
+from sparewire.planner import verify
+from sparewire.planner.methods import METHODS
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.path.best import best_order, improve
+from sparewire.planner.path.bound import Bound, any_route_bound, node_bound
+from sparewire.planner.path.joint import choose_routes
+from sparewire.planner.path.matrix import State, empty_state, remembering, split_further
+from sparewire.planner.path.pace import Pace
+from sparewire.planner.path.problem import Problem, owners, problem_of
+from sparewire.planner.path.repair import repair
+from sparewire.planner.path.result import plan_of
+from sparewire.planner.path.ssr import converge, in_order, rejoin, restore, score, settle
+from sparewire.planner.plan import Plan
+from sparewire.planner.router import Router
+from sparewire.planner.routing import Working, working_routes
+from sparewire.planner.scenarios import scenarios
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Demand, Link, Network, Node
+
+_LARGEST_MATRIX = 20_000_000  # entries; a search holds several copies
+
+
+@dataclass(frozen=True)
+class _Solution:
+    problem: Problem
+    working: Working
+    state: State
+    bound: Bound
+
+    @property
+    def total(self) -> float:
+        """The cost of working and spare capacity together."""
+        working = self.problem.load.max(axis=0) @ self.problem.model.costs.unit
+        return float(working + score(self.problem, self.state)[-1])
+
+
+def plan(network: Network, options: Options, watch: Watch) -> Plan:
+    """Working routes, a backup for each, and the spare capacity that the backups share.
+
+    Whatever has no backup for some scenario is listed with the reason. Once `watch` says stop, the result is the best
+    so far, which is at least one pass of SSR.
+    """
+    _check(network, options)
+    pace = Pace(watch, watch.clock(), options.time_limit)
+    pace.report(0, "routing")
+    router = Router(network, options)
+    working = working_routes(router)
+    problem = problem_of(router, scenarios(network, options), working)
+    joint = options.joint and any(not router.pinned(demand, router.capacity) for demand in network.demands)
+    solution = _solve(problem, working, empty_state(problem), pace.part(0, 0.4 if joint else 1))
+    notes = ["joint: every working route is pinned, so none was moved"] if options.joint and not joint else []
+    if joint and problem.scenarios:
+        solution, notes = _solve_jointly(problem, solution, pace.part(0.4, 1))
+    pace.report(1, "done")
+    return plan_of(solution.problem, solution.working, solution.state, solution.bound, notes)
+
+
+def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
+    """The plan for `network`, which is `plan`'s network after any change.
+
+    An LSP keeps its route and backups while they exist, protect and fit; SSR routes the others, and those that had no
+    backup, among them. Under shortage a higher priority takes protection from a lower.
+    """
+    router = Router(network, plan.options)
+    working = working_routes(router, plan, revert=revert)
+    problem, state = repair(router, plan, working)
+    return plan_of(
+        problem, working, state, (any_route_bound if plan.options.joint else node_bound)(problem, state.placed)
+    )
+
+
+def warm_up() -> None:
+    """Compile the hot loops, or load them from the cache, by planning a small ring in the ways that reach them all."""
+    names = "ABCD"
+    network = Network(
+        nodes=tuple(Node(name=name) for name in names),
+        links=tuple(Link(id=a + b, a=a, b=b) for a, b in pairwise(names + names[0])),
+        demands=tuple(Demand(name=a + b, source=a, target=b, rate=1) for a, b in combinations(names, 2)),
+    )
+    options = Options(scheme="path", joint=True, failure_dependent=True, stub_release=True, modular=True)
+    replan(plan(network, options, Watch()), replace(network, links=network.links[1:]), revert=True)
+    Router(network, options).trapped(network.demands[0], [0])
+    verify.warm_up()
+
+
+def _solve(problem: Problem, working: Working, state: State, pace: Pace) -> _Solution:
+    """Backups for fixed working routes, starting from the paths that `state` remembers."""
+    options = problem.router.options
+    best, dependent = options.method == "best" and options.effort > 0, options.failure_dependent
+    order = in_order(problem, problem.wanted, options.seed)
+    if state.length.any():
+        restore(problem.model, state, order)
+    settle(problem, state, order, pace.stopped)
+    bound, first = None, pace.part(0, 0.5 if dependent else 1)
+    if best:
+        state = best_order(problem, state, first.part(0, 0.05))
+        state, bound = improve(problem, state, order, first.part(0.05, 1), prove=not dependent)
+    if dependent:
+        # Starting from the failure-independent backups, which stay as the standbys, it can only get cheaper.
+        more = state.placed[owners(problem.model.flows.avoid)]
+        problem, state, order = split_further(problem, state, np.zeros_like(more), more)
+        order = np.random.default_rng(options.seed % 2**64).permutation(order)
+        converge(problem, state, order[:0] if pace.stopped() else order, pace.stopped)
+        if best:
+            state, bound = improve(problem, state, order, pace.part(0.5, 1), prove=True)
+        rejoin(problem.model, state, np.sort(order))
+    return _Solution(problem, working, state, bound or node_bound(problem, state.placed))
+
+
+def _solve_jointly(problem: Problem, fixed: _Solution, pace: Pace) -> tuple[_Solution, list[str]]:
+    demands, chosen = len(problem.rank), fixed
+    if not pace.stopped():
+        standbys = fixed.state._replace(
+            paths=fixed.state.paths[:demands], length=fixed.state.length[:demands], placed=fixed.state.placed[:demands]
+        )
+        working, backups = choose_routes(problem, fixed.working, standbys, pace.part(0, 0.4))
+        moved = problem_of(problem.router, problem.scenarios, working, backups)
+        other = _solve(moved, working, remembering(moved, backups), pace.part(0.4, 1))
+        chosen = min(fixed, other, key=lambda one: (score(one.problem, one.state)[:-1], one.total))
+    saved = fixed.total - chosen.total
+    moves = sum(old != new for old, new in zip(fixed.working.routes, chosen.working.routes, strict=True))
+    notes = [
+        f"joint: moving {moves} working routes saves {saved:,.6g} ({saved / (fixed.total or 1):.1%}) "
+        f"of the {fixed.total:,.6g} that working plus protection cost on the shortest routes",
+        f"joint: with the chosen working routes, no protection costs less than {chosen.bound.value:,.6g}",
+    ]
+    return replace(chosen, bound=any_route_bound(chosen.problem, chosen.state.placed)), notes
+
+
+def _check(network: Network, options: Options) -> None:
+    problems = []
+    foreign: dict[str, object] = {"--new-links": options.new_links or None, "--max-new-links": options.max_new_links}
+    if options.scheme != "both":
+        foreign |= {"--max-tunnels": options.max_tunnels, "--epsilon": options.epsilon}
+    problems += [f"scheme path cannot use {name}" for name, value in foreign.items() if value is not None]
+    if options.method not in METHODS["both" if options.scheme == "both" else "path"]:
+        problems.append(f"scheme path has no method {options.method!r}; choose from {', '.join(METHODS['path'])}")
+    if options.modules and not options.modular:
+        problems.append("modules are only used with --modular")
+    for module in (*options.modules, *(m for link in network.links for m in link.modules if options.modular)):
+        if not (isfinite(module.capacity + module.cost) and module.capacity > 0 and module.cost >= 0):
+            problems.append(f"a module cannot have the capacity {module.capacity:g} and the cost {module.cost:g}")
+    if options.stretch != Options.stretch and not options.joint:
+        problems.append("--stretch is only used with --joint")
+    for name, value in (
+        ("--stretch", options.stretch),
+        ("--failures", options.failures),
+        ("--max-hops", options.max_hops),
+    ):
+        if value is not None and not value >= 1:
+            problems.append(f"{name} must be at least 1, not {value:g}")
+    if not (isfinite(options.effort) and options.effort >= 0):
+        problems.append(f"--effort must be 0 or more, not {options.effort:g}")
+    links = len(network.links)
+    sets = sum(comb(links, size) for size in range(2, min(options.failures, links) + 1))
+    if options.protect and sets * links > _LARGEST_MATRIX:
+        problems.append(
+            f"--failures {options.failures} makes {sets:,} scenarios on {links} links, too many for scheme path"
+        )
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
