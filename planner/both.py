@@ -5,7 +5,8 @@ The two stages follow each other, so a link's protection is the larger of the tw
 
 from dataclasses import replace
 
-from sparewire.planner import bypass, path
+from sparewire.planner import path
+from sparewire.planner.bypass import SPECIMEN
 from sparewire.planner.bypass.assemble import Traffic
 from sparewire.planner.bypass.bounds import with_bound
 from sparewire.planner.bypass.fresh import fresh_plan, part_of, refuse_options
@@ -26,13 +27,12 @@ def plan(network: Network, options: Options, watch: Watch) -> Plan:
 
 def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
     backups = path.replan(replace(plan, scheme="path", options=_path_options(plan.options)), network, revert=revert)
-    return _joined(repaired_plan(plan, network, _traffic(backups)), backups)
+    return _joined(repaired_plan(plan, network, _traffic(backups), revert), backups)
 
 
 def warm_up() -> None:
     """Compile the hot loops of both schemes, or load them from the cache."""
-    path.warm_up()
-    bypass.warm_up()
+    replan(plan(SPECIMEN, Options(scheme="both"), Watch()), replace(SPECIMEN, links=SPECIMEN.links[1:]))
 
 
 def _path_options(options: Options) -> Options:

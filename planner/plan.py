@@ -123,6 +123,8 @@ class Plan:
     demands: tuple[PlannedDemand, ...] = ()
     unprotected: tuple[Unprotected, ...] = ()
     summary: Summary = field(default_factory=Summary)
+    # Links as they were before a failure took them or their tunnels away, so that the tunnels can return.
+    displaced: tuple[PlannedLink, ...] = ()
 
     @cached_property
     def network(self) -> Network:

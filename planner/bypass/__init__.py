@@ -4,6 +4,8 @@ The tunnels restore any traffic within the working capacities. After Alicherry a
 scheme to enable fast restoration", IEEE/ACM Transactions on Networking, 2007.
 """
 
+from dataclasses import replace
+
 from sparewire.planner.bypass.assemble import Traffic
 from sparewire.planner.bypass.fresh import fresh_plan, refuse_options
 from sparewire.planner.bypass.repair import repaired_plan
@@ -12,6 +14,13 @@ from sparewire.planner.plan import Plan
 from sparewire.planner.routing import reroute_demands, route_demands
 from sparewire.topologies.model import Demand, Link, Network, Node
 
+# Small, but it takes every compiled function to plan and repair.
+SPECIMEN = Network(
+    nodes=tuple(Node(name=name) for name in "abcd"),
+    links=tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=9) for ends in ("ac", "ab", "bc", "cd", "da")),
+    demands=(Demand(name="ac", source="a", target="c", rate=1),),
+)
+
 
 def plan(network: Network, options: Options, watch: Watch) -> Plan:
     refuse_options(options, "bypass", "joint", "stretch", "failure_dependent", "stub_release")
@@ -19,13 +28,9 @@ def plan(network: Network, options: Options, watch: Watch) -> Plan:
 
 
 def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
-    return repaired_plan(plan, network, Traffic(*reroute_demands(plan, network, revert=revert)))
+    return repaired_plan(plan, network, Traffic(*reroute_demands(plan, network, revert=revert)), revert)
 
 
 def warm_up() -> None:
     """Compile the hot loops, or load them from the cache, so that the first real event does not wait."""
-    nodes = tuple(Node(name=name) for name in "abcd")
-    links = tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=9) for ends in ("ab", "bc", "cd", "da", "ac"))
-    demands = (Demand(name="ac", source="a", target="c", rate=1),)
-    ring = plan(Network(nodes=nodes, links=links[:4]), Options(scheme="bypass", method="2-edge"), Watch())
-    replan(ring, Network(nodes=nodes, links=links, demands=demands))
+    replan(plan(SPECIMEN, Options(scheme="bypass"), Watch()), replace(SPECIMEN, links=SPECIMEN.links[1:]))

@@ -1,6 +1,7 @@
 """A bypass plan after a change, moving only the tunnels that the change touches (Alicherry and Bhatia, Section VII)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,15 +13,16 @@ from sparewire.planner.bypass.problem import Problem, Split, Tunnel, Tunnels, po
 from sparewire.planner.bypass.search import mended, trimmed
 from sparewire.planner.bypass.sizing import resize
 from sparewire.planner.bypass.turns import Turn
-from sparewire.planner.plan import Plan, Route
+from sparewire.planner.plan import Plan, PlannedLink, Route
 from sparewire.topologies.model import Network
 
-_POLISH_MOVES = 100
+_POLISH_MOVES = 60
 
 
-def repaired_plan(plan: Plan, network: Network, traffic: Traffic) -> Plan:
+def repaired_plan(plan: Plan, network: Network, traffic: Traffic, revert: bool) -> Plan:
+    """With `revert`, tunnels that failures displaced return to their paths once those are whole again."""
     problem = pose(network, plan.options, traffic.demands, traffic.spare)
-    installed = _Installed(plan, problem)
+    installed = _Installed(plan, problem, revert)
     start = installed.split()
     raised, seats = admit(problem, start, traffic.demands, installed.seats())
     if plan.options.failures == 1:
@@ -28,24 +30,39 @@ def repaired_plan(plan: Plan, network: Network, traffic: Traffic) -> Plan:
     else:
         split, lower = resize(problem, raised), resize
     repaired = assemble(problem, split, seats, traffic, dict(installed.turns()), lower)
+    repaired = replace(repaired, displaced=tuple(installed.displaced.values()))
     return with_bound(repaired, *node_bound(problem, excuses(problem, repaired.unprotected)))
 
 
 class _Installed:
     """What is left of a plan in the changed network."""
 
-    def __init__(self, plan: Plan, problem: Problem) -> None:
+    def __init__(self, plan: Plan, problem: Problem, revert: bool) -> None:
         self.plan, self.problem = plan, problem
-        self.same = {
-            link.id: number
+        self.displaced = {link.id: link for link in plan.displaced}
+        self._step = {
+            (link.id, *ends): number
             for number, link in enumerate(problem.network.links)
-            if (old := plan.link_by_id.get(link.id)) and (old.a, old.b) == (link.a, link.b)
+            for ends in ((link.a, link.b), (link.b, link.a))
         }
+        self.links = {link.id: link for link in plan.links if self._present(link)}  # with the tunnels to start from
+        for link in plan.links:
+            if not self._serves(link):
+                self.displaced.setdefault(link.id, link)
+        for link in plan.displaced if revert else ():
+            if self._serves(link):
+                self.links[link.id] = self.displaced.pop(link.id)
+
+    def _present(self, link: PlannedLink) -> bool:
+        return (link.id, link.a, link.b) in self._step
+
+    def _serves(self, link: PlannedLink) -> bool:
+        return self._present(link) and all(map(self.path, link.bypasses))
 
     def path(self, route: Route) -> Path:
         """The route's links, or () if one is gone."""
         try:
-            return tuple([self.same[link] for link in route.links])
+            return tuple([self._step[step] for step in zip(route.links, route.nodes, route.nodes[1:], strict=False)])
         except KeyError:
             return ()
 
@@ -53,13 +70,13 @@ class _Installed:
         problem = self.problem
         protection = np.zeros(len(problem.capacity))
         tunnels: list[Tunnels] = [()] * len(protection)
-        for name, link in self.same.items():
-            old = self.plan.link_by_id[name]
+        for name, old in self.links.items():
+            link = problem.link_number[name]
             protection[link] = min(old.protection, problem.capacity[link])
             tunnels[link] = tuple(Tunnel(path := self.path(x), x.rate, kept=bool(path)) for x in old.bypasses)
         present = protection.copy()
         for name, link in problem.link_number.items():
-            if name not in self.same and not problem.bare[link] and problem.options.failures == 1:
+            if name not in self.links and not problem.bare[link] and problem.options.failures == 1:
                 tunnels[link] = _over_present_protection(problem, link, present)
                 protection[link] = problem.capacity[link] - sum(tunnel.rate for tunnel in tunnels[link])
         return Split(protection, tuple(tunnels))
@@ -70,8 +87,8 @@ class _Installed:
             for place, lsp in enumerate(demand.lsps):
                 key = demand.name, place
                 for link, seat in zip(lsp.route.links, lsp.tunnels, strict=False):
-                    if seat is not None and link in self.same:
-                        seats[self.same[link]][key] = seat
+                    if seat is not None and link in self.links:
+                        seats[self.problem.link_number[link]][key] = seat
         return seats
 
     def turns(self) -> Iterator[tuple[Turn, Path]]:
