@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from itertools import pairwise
 from math import isfinite
 
 from sparewire.southbound.circuits import code_points
@@ -47,6 +48,9 @@ def add_demand(intent: Intent, network: Network, demand: Demand) -> Intent:
             return intent
         if other.name == demand.name:
             raise Conflict(f"a different demand is called {demand.name}; remove it first")
+    for here, there in pairwise(path):
+        if all(link.other(here) != there for link in network.links_at[here]):
+            raise InputError(f"demand {demand.name}: no link joins {here} and {there} now")
     code_points((*network.demands, demand))
     return replace(intent, added=(*intent.added, demand))
 

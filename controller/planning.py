@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 
 from sparewire.controller.intent import Refusal
 from sparewire.controller.world import World
-from sparewire.planner import routing
+from sparewire.planner.bottleneck import bottleneck
 from sparewire.planner.options import Options
 from sparewire.planner.plan import NOT_REQUESTED, Plan
-from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
+from sparewire.planner.schemes import UnsoundPlan, make_plan, replan, warm_up
 from sparewire.southbound.circuits import Circuit, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
-from sparewire.topologies.model import Demand, Network
+from sparewire.topologies.model import Demand, Link, Network, Node
 
 log = logging.getLogger(__name__)
+
+_FIRST_EFFORT = 0.01
 
 Optimum = tuple[Network, Plan]  # a network, and the plan that a full search found for it
 
@@ -31,7 +33,16 @@ class Target:
 
 def first_plan(network: Network, options: Options) -> Plan:
     """Protection now; the search for the cheapest plan follows in the background."""
-    return replace(make_plan(network, replace(options, effort=0)), options=options)
+    quick = replace(options, effort=min(options.effort, _FIRST_EFFORT))
+    return replace(make_plan(network, quick), options=options)
+
+
+def rehearse(options: Options) -> None:
+    """Plan a triangle, so that options which the scheme refuses are refused now, and its code is compiled."""
+    warm_up(options)
+    links = tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=1e9) for ends in ("ab", "bc", "ca"))
+    demands = (Demand(name="ab", source="a", target="b", rate=1),)
+    first_plan(Network(nodes=tuple(Node(name=name) for name in "abc"), links=links, demands=demands), options)
 
 
 def repaired_plan(
@@ -89,13 +100,11 @@ def check_admission(before: Plan, after: Plan, demand: Demand) -> None:
     """Refuse a demand that is not carried and protected, or that harms one of its own priority or above."""
     reason = _exposed(after).get(demand.name)
     if reason is not None:
-        raise Refusal(f"demand {demand.name} is refused ({reason}): {routing.bottleneck(before, demand)}")
+        raise Refusal(f"demand {demand.name} is refused ({reason}): {bottleneck(before, demand)}")
     priorities = {other.name: other.priority for other in after.demands}
     for name in newly_exposed(before, after):
         if priorities[name] >= demand.priority:
-            raise Refusal(
-                f"demand {demand.name} would cost {name} its protection: {routing.bottleneck(before, demand)}"
-            )
+            raise Refusal(f"demand {demand.name} would cost {name} its protection: {bottleneck(before, demand)}")
 
 
 def check_drain(before: Plan, after: Plan, world: World) -> None:

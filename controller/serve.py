@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparewire.controller.framework import start_apps
+from sparewire.controller.planning import rehearse
 from sparewire.controller.runtime import Runtime
 from sparewire.controller.security import Address, Tls, check_bindable, check_exposure
 from sparewire.controller.service import start_api
 from sparewire.controller.settings import Settings, checked
 from sparewire.controller.store import SqliteStore
-from sparewire.planner.schemes import warm_up
 
 log = logging.getLogger("sparewire")
 
@@ -35,7 +35,7 @@ def serve(settings: Settings, endpoints: Endpoints, state: Path | None, apps: tu
     with ExitStack() as stack:
         store = SqliteStore(state)
         stack.callback(store.close)
-        warm_up(settings.options)
+        rehearse(settings.options)
         runtime = Runtime(settings, store)
         # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
         sys.setswitchinterval(0.001)
