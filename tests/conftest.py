@@ -1,0 +1,28 @@
+import os
+import shutil
+
+import pytest
+
+from sparewire.lab import sandbox
+from support.isolation import run_pytest
+
+
+def pytest_runtest_setup(item):
+    """In CI a lab that cannot start is a failure; elsewhere it is a skip that says why."""
+    reason = None
+    if item.get_closest_marker("lab") and not sandbox.inside():
+        reason = sandbox.obstacle()
+    elif item.get_closest_marker("ovs") and not shutil.which("ovs-vswitchd", path=sandbox.search_path()):
+        reason = "Open vSwitch is not installed"
+    if reason:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A test marked `sandboxed` runs in namespaces of its own, under a pytest of its own."""
+    if not pyfuncitem.get_closest_marker("sandboxed") or sandbox.inside():
+        return None
+    if sandbox.run_isolated(run_pytest, str(pyfuncitem.config.rootpath), pyfuncitem.nodeid):
+        pytest.fail("failed in the sandbox: see the captured output", pytrace=False)
+    return True

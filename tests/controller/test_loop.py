@@ -1,0 +1,310 @@
+"""The controller against simulated switches."""
+
+from dataclasses import replace
+
+import pytest
+
+from sparewire.controller import edits, planning
+from sparewire.controller.intent import Conflict, Refusal
+from sparewire.controller.status import status_of
+from sparewire.controller.store import SqliteStore, StoreError
+from sparewire.controller.topology import PACKET_INS
+from sparewire.planner.scenarios import scenarios
+from sparewire.southbound.channel import PacketIn
+from sparewire.southbound.frames import arp_frame, read_sighting
+from sparewire.southbound.walker import walk_plan
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Demand
+from support import network_of
+from support.networks import PRISM, meshed
+from support.simulator import QUICK, SimulatedNetwork
+
+
+def settled(network=None, scheme="both", **settings):
+    net = SimulatedNetwork(network or meshed(), replace(QUICK, scheme=scheme), **settings)
+    net.settle()
+    return net
+
+
+def lsp(net, name):
+    return next(demand for demand in net.plan.demands if demand.name == name).lsps[0]
+
+
+def demand(name="new", rate=1, **rest):
+    return Demand(name=name, source="A", target="B", rate=rate, **rest)
+
+
+@pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
+def test_the_network_is_protected_again_after_any_link_goes_or_comes(scheme):
+    net = settled(scheme=scheme)
+    for link in net.network.link_by_id:
+        for change, down in ((net.cut, [link]), (net.repair, [])):
+            change([link])
+            plan = net.settle(down)
+            assert plan.unprotected == ()
+            assert walk_plan(plan, net.fabric, net.tables)[1] == []
+
+
+@pytest.mark.parametrize("scheme", ["path", "both"])
+def test_each_affected_ingress_moves_to_its_backup(scheme):
+    net = settled(scheme=scheme)
+    hit = {d.name: d.lsps[0].backups[0].links for d in net.plan.demands if "B-E" in d.lsps[0].route.links}
+    net.cut(["B-E"])
+    net.settle(["B-E"])
+    assert hit
+    assert {name: walk.links for name, walk in reversed(list(net.walks(hit)))} == hit
+
+
+def test_failure_dependent_backups_are_installed_after_their_failure():
+    net = SimulatedNetwork(meshed(PRISM + " A-E"), replace(QUICK, scheme="path", failure_dependent=True))
+    plan = net.settle()
+    named = [(d.name, x) for d in plan.demands for x in d.lsps[0].backups if x.scenarios]
+    assert named
+    name, backup = named[0]
+    (links,) = (x.links for x in scenarios(plan.network, plan.options) if x.name == backup.scenarios[0])
+    net.cut(links)
+    assert net.undelivered() == []
+    net.settle(links)
+    assert next(net.walks([name]))[1].links == backup.links
+
+
+def test_it_plans_from_what_it_discovers_and_not_from_the_file():
+    real = meshed()
+    net = SimulatedNetwork(real)
+    listed = net.settings.network
+    phantom = replace(listed.links[0], id="A-F", b="F")
+    net.settings = replace(net.settings, network=replace(listed, links=(*listed.links[1:], phantom)))
+    net.restart_controller()
+    plan = net.settle()
+    assert plan.link_by_id.keys() == real.link_by_id.keys()
+    assert (plan.link_by_id["A-B"].capacity, plan.link_by_id["B-C"].capacity) == (10_000, 100)
+
+
+def test_traffic_returns_after_the_hold_time_which_doubles_with_each_flap():
+    net = settled(hold_time=2)
+    waits = []
+    for _ in range(3):
+        net.cut(["A-B"])
+        net.settle(["A-B"])
+        net.repair(["A-B"])
+        start = net.now
+        net.run_until(lambda: next(net.walks(["AB"]))[1].links == ("A-B",))
+        waits.append(net.now - start)
+    assert [round(wait) for wait in waits] == [2, 4, 8]
+
+
+def test_a_flapping_link_costs_one_plan():
+    net = settled(hold_time=2)
+    before = len(net.events("planned"))
+    for _ in range(20):
+        net.cut(["A-B"]), net.pause(0.3), net.repair(["A-B"]), net.pause(0.3)
+    assert len(net.events("planned")) == before + 1
+
+
+def test_a_repaired_link_that_is_the_only_way_is_not_held():
+    net = settled(network_of("A-B B-C C-A C-D", [("A", "D", 1)], 10), hold_time=60)
+    net.cut(["C-D"])
+    net.settle(["C-D"])
+    assert net.states() == {"d0": "parked"}
+    with net.frozen():
+        net.repair(["C-D"])
+        assert net.undelivered() == []  # its rules were kept
+    net.run_until(lambda: net.states() == {"d0": "unprotected"}, 1)
+
+
+def test_probes_find_a_silent_failure_without_bfd():
+    net = settled(bfd=False)
+    net.cut(["A-B"], silent=True)
+    net.run_until(lambda: not net.undelivered(), 1.5)
+    assert [event.text for event in net.events("link-down")] == ["link A-B is down: probes are lost"]
+
+
+def test_a_switch_that_is_out_of_touch_is_routed_round_and_keeps_its_own_traffic():
+    net, losses = settled(), []
+    with net.watching(None, losses):
+        net.unreachable = {3}
+        net.disconnect(3)
+        net.pause(5)
+        assert len(net.plan.links) == 9
+        assert not net.controller.in_sync
+        net.settle(["B-C", "C-A", "C-F"])
+        assert {name for name, state in net.states().items() if state == "parked"} == {"AC", "BC", "CD", "CE", "CF"}
+        net.restart_controller()
+        net.settle(["B-C", "C-A", "C-F"])
+        net.unreachable = set()
+        net.connect(3)
+        net.settle()
+    assert losses == []
+    assert set(net.states().values()) == {"protected"}
+
+
+def test_a_switch_that_stays_away_is_forgotten_and_a_new_one_joins():
+    net = SimulatedNetwork(meshed(), retire_after=20)
+    net.unreachable = {6}
+    net.settle(["E-F", "F-D", "C-F"])
+    assert net.states()["AF"] == "down"
+    net.unreachable = set()
+    net.connect(6)
+    net.settle()
+    assert net.undelivered() == []
+    net.cut(["E-F", "F-D", "C-F"])
+    net.disconnect(6)
+    net.pause(25)
+    status = status_of(net.controller)
+    assert (len(status.switches), len(status.links), status.in_sync) == (5, 6, True)
+
+
+@pytest.mark.parametrize(("min_gain", "applied"), [(0.9, False), (0.01, True)])
+def test_a_background_search_is_applied_only_if_it_gains_enough(min_gain, applied):
+    net = settled(meshed(rate=1), "path", min_gain=min_gain)
+    # Repairs leave the LSPs of a cut link on their backups, and their neighbours' backups as they were.
+    net.cut(["A-D"])
+    repaired = net.settle(["A-D"])
+    losses = []
+    with net.watching(None, losses):
+        net.pause(12)
+    assert len(net.events("optimised")) == 2
+    assert (planning.reserved(net.plan) < planning.reserved(repaired)) == applied
+    assert losses == []
+
+
+def test_admission_names_the_bottleneck_and_changes_nothing():
+    net = settled(network_of("A-B:100 B-C:10 C-A:100", [("A", "C", 1)]), "path")
+    net.bundles.clear()
+    with pytest.raises(Refusal, match="B-C"):
+        net.request(edits.add_demand(demand(rate=50)))
+    net.pause(1)
+    assert (net.bundles, list(net.states())) == ([], ["d0"])
+    assert net.request(edits.add_demand(demand(rate=50, protected=0))).changed
+    with pytest.raises(Refusal, match="A-B"):
+        net.request(edits.add_demand(demand("more", rate=70, protected=0)))
+
+
+@pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
+def test_under_shortage_priority_decides_who_keeps_protection(scheme):
+    net = settled(network_of("A-B:100 B-C:10 C-A:100", [demand("low", rate=8)]), scheme)
+    with pytest.raises(Refusal):
+        net.request(edits.add_demand(demand("equal", rate=8)))
+    assert net.request(edits.add_demand(demand("high", rate=8, priority=1))).exposed == ("low",)
+    net.settle()
+    assert net.states() == {"low": "unprotected", "high": "protected"}
+    assert net.undelivered() == []
+
+
+def test_edits_are_idempotent_and_outlive_a_restart():
+    net = settled()
+    for edit in (lambda: edits.add_demand(demand()), lambda: edits.remove_demand("CD"), lambda: edits.drain("E-F")):
+        assert [net.request(edit()).changed for _ in range(2)] == [True, False]
+    with pytest.raises(Conflict):
+        net.request(edits.add_demand(demand(rate=2)))
+    net.restart_controller()
+    net.settle(["E-F"])
+    assert "new" in net.states()
+    assert "CD" not in net.states()
+
+
+@pytest.mark.parametrize(
+    ("request_", "message"),
+    [
+        (edits.add_demand(replace(demand(), target="Z")), "no switch is called 'Z'"),
+        (edits.add_demand(replace(demand(), target="A")), "starts and ends"),
+        (edits.add_demand(demand(rate=float("nan"))), "rate above 0"),
+        (edits.add_demand(demand(rate=-1)), "rate above 0"),
+        (edits.add_demand(demand(name=" ")), "needs a name"),
+        (edits.add_demand(demand(path=("A", "C"))), "must run from A to B"),
+        (edits.add_demand(demand(path=("A", "F", "B"))), "no link joins A and F"),
+        (edits.drain("A-BB"), "did you mean 'A-B'"),
+    ],
+)
+def test_bad_requests_name_their_cause(request_, message):
+    with pytest.raises(InputError, match=message):
+        settled().request(request_)
+
+
+@pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
+@pytest.mark.parametrize(("target", "links"), [("A-B", {"A-B"}), ("C", {"B-C", "C-A", "C-F"})])
+def test_a_drain_moves_routes_and_backups_without_loss(scheme, target, links):
+    net, losses = settled(scheme=scheme), []
+    with net.watching(None, losses):
+        net.request(edits.drain(target))
+        plan = net.settle(links)
+        others = [name for name in net.states() if target not in name]
+        for failed in plan.link_by_id:
+            net.dead_ports = {failed}
+            assert all(links.isdisjoint(walk.links) for _, walk in net.walks(others))
+        net.dead_ports = set()
+        net.request(edits.undrain(target))
+        net.settle()
+    assert losses == []
+
+
+def test_a_drain_that_strands_traffic_needs_force():
+    net = settled(network_of("A-B B-C C-A C-D", [("A", "D", 1)], 10))
+    with pytest.raises(Refusal, match="no other route for d0"):
+        net.request(edits.drain("C-D"))
+    assert net.request(edits.drain("C-D", force=True)).exposed == ("d0",)
+
+
+def test_with_a_broken_store_edits_are_refused_and_repairs_go_on():
+    class Breakable(SqliteStore):
+        broken = False
+
+        def save(self, records):
+            if self.broken:
+                raise StoreError("disk full")
+            super().save(records)
+
+    net = settled(store=Breakable(None))
+    net.store.broken = True
+    with pytest.raises(StoreError):
+        net.request(edits.add_demand(demand()))
+    net.cut(["A-B"])
+    net.settle(["A-B"])
+    assert "new" not in net.states()
+    assert net.differences()
+    net.store.broken = False
+    net.pause(6)
+    assert net.differences() == []
+
+
+def test_a_kill_at_any_moment_of_an_update_loses_no_packet():
+    for moment in range(0, 300, 12):
+        net, losses = settled(seed=moment), []
+        with net.watching(None, losses):
+            net.controller.replanner.requests.append(request := edits.drain("A-D"))
+            net.pause(moment / 1000)
+            acknowledged = request.reply.done()
+            net.restart_controller()
+            net.run_until(lambda net=net: net.controller.settled)
+        assert (losses, net.differences()) == ([], [])
+        assert not acknowledged or "A-D" not in net.plan.link_by_id
+
+
+def test_without_a_file_it_learns_hosts_and_the_switches_answer_arp_alone():
+    net = SimulatedNetwork(meshed(), listed=False)
+    net.run_until(lambda: net.controller.settled)
+    a, f = (net.fabric.switches[name].hosts[0] for name in "AF")
+
+    def answers():
+        seen = [read_sighting(frame) for port, frame in net.to_hosts if port == a.port]
+        return [x.address for x in seen if x and not x.asks]
+
+    net.ask(a, f.address)
+    net.run_until(answers)
+    assert net.walker.walk(a, f).delivered  # the answer waited for the route
+    assert net.plan.link_by_id["A-B"].capacity == 10_000
+    net.run_until(lambda: net.controller.settled)
+    assert net.states() == {"A~F": "protected"}
+    net.kill_controller()
+    net.ask(a, f.address)
+    assert answers() == [f.address] * 2
+
+
+def test_a_host_cannot_claim_another_switchs_address_or_flood_the_controller():
+    net = settled()
+    a, f = (net.fabric.switches[name].hosts[0] for name in "AF")
+    for _ in range(1000):
+        net.deliver(PacketIn(*a.port, arp_frame(reply=True, sender=f.address, target=a.address, mac=a.mac)))
+    net.pause(1)
+    assert net.controller.topology.hosts.by_address[f.address] == f
+    assert net.controller.journal.totals["packet-ins-dropped"] >= 1000 - PACKET_INS

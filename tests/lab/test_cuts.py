@@ -1,0 +1,142 @@
+"""Real cuts under real traffic. These tests assert delivery; the times are the benchmark's."""
+
+import json
+import socket
+import subprocess
+import threading
+import time
+
+import pytest
+
+from sparewire.lab.cuts import measure_cut
+from sparewire.lab.sandbox import network_of as inside_host
+from sparewire.lab.session import start_session
+from sparewire.lab.traffic import flows_of
+from sparewire.planner.scenarios import named_scenario
+from sparewire.topologies.writers import network_to_yaml
+from support import network_of
+from support.command import sparewire
+from support.networks import PRISM, meshed
+
+pytestmark = pytest.mark.lab
+
+
+def lab(tmp_path, network, *flags):
+    (path := tmp_path / "network.yaml").write_text(network_to_yaml(network))
+    done = sparewire("lab", path, "--json", "--effort=0.01", *flags)
+    assert done.stdout, done.stderr
+    return done.returncode, json.loads(done.stdout)["faults"]
+
+
+def survived(fault):
+    """The stream came back without the controller: it ran for 0.1 s before the cut and 0.4 s after."""
+    return fault["undelivered"] == [] and fault["checked"] > 0 and fault["lost"] < 0.7 * fault["sent"]
+
+
+@pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
+def test_every_link_and_node_can_fail_with_the_controller_frozen(tmp_path, scheme):
+    network = meshed("A-B B-C C-D D-E E-A A-C")
+    status, faults = lab(tmp_path, network, "--freeze", f"--scheme={scheme}")
+    assert [fault["fault"] for fault in faults] == [f"link:{link.id}" for link in network.links]
+    assert status == 0 and all(map(survived, faults)), faults
+    status, faults = lab(tmp_path, network, "--freeze", f"--scheme={scheme}", "--protect=nodes", "--cut=nodes")
+    transit = [fault for fault in faults if not fault["note"]]
+    assert status == 0 and len(faults) == 5 and len(transit) >= 2 and all(map(survived, transit)), faults
+
+
+def test_with_protection_off_the_measurement_fails(tmp_path):
+    status, (fault,) = lab(tmp_path, meshed(), "--freeze", "--protect=none", "--cut=B-A")
+    assert status == 1
+    assert "AB" in fault["undelivered"]
+    assert not survived(fault | {"undelivered": []})
+    assert fault["outage_ms"] >= 400
+
+
+def test_an_srlg_a_bridge_and_an_idle_link_under_awkward_names(tmp_path):
+    (path := tmp_path / "odd.yaml").write_text("""
+nodes: [{name: "New York; reboot", dpid: 4096, prefixes: [198.18.200.0/28]}]
+links:
+  - {a: "New York; reboot", b: Köln, srlgs: [duct]}
+  - {a: Köln, b: "$(x)", srlgs: [duct]}
+  - {a: "New York; reboot", b: "$(x)", id: idle}
+  - {a: "$(x)", b: Köln, id: twin, metric: 5}
+  - {a: Köln, b: leaf, id: spur}
+demands:
+  - {from: "New York; reboot", to: Köln, rate: 1}
+  - {from: "New York; reboot", to: Köln, rate: 2, one_way: true}
+  - {from: leaf, to: Köln, rate: 1}
+""", encoding="utf-8")  # fmt: skip
+    done = sparewire("lab", path, "--json", "--freeze", "--protect=srlgs", "--cut=srlgs,spur", "--cut=idle")
+    duct, spur, idle = json.loads(done.stdout)["faults"]
+    assert done.returncode == 0 and survived(duct) and survived(idle), done.stdout
+    assert spur["note"] == "nothing that crosses it is protected"
+    assert spur["lost"] > spur["sent"] / 2
+
+
+def test_bfd_finds_a_silent_cut_and_without_it_the_frozen_network_does_not(tmp_path):
+    status, faults = lab(tmp_path, meshed(), "--freeze", "--silent", "--bfd=40", "--cut=A-B,B-E")
+    assert status == 0 and all(map(survived, faults)), faults
+    status, (fault,) = lab(tmp_path, meshed(), "--freeze", "--silent", "--bfd=0", "--cut=A-B")
+    assert status == 1 and "AB" in fault["undelivered"]
+
+
+@pytest.mark.sandboxed
+def test_two_cuts_at_once_are_survived():
+    session = start_session(meshed(PRISM + " A-E B-F C-D"), ["--scheme=bypass", "--failures=2", "--effort=0.01"])
+    plan = session.controller.plan()
+    assert plan.unprotected == ()
+    tunnel = plan.link_by_id["A-B"].bypasses[plan.demands[0].lsps[0].tunnels[0]]
+    # The worst pair: a link, and a link of the very tunnel that its LSP uses.
+    fault = measure_cut(session, named_scenario(session.network, f"A-B+{tunnel.links[-1]}"))
+    assert (fault.undelivered, fault.checked) == ((), 15)
+
+
+@pytest.mark.sandboxed
+def test_an_unsplit_span_plan_is_installed_and_survives():
+    session = start_session(meshed(capacity=None), ["--scheme=span", "--max-tunnels=1"])
+    assert session.controller.plan().scheme == "span"
+    for link in ("A-B", "B-E"):
+        assert survived(
+            vars(measure_cut(session, named_scenario(session.network, link), freeze=True)) | {"undelivered": []}
+        )
+        assert session.traffic.undelivered(flows_of(session.controller.plan())) == []
+
+
+@pytest.mark.sandboxed
+@pytest.mark.parametrize("scheme", ["bypass", "path"])
+def test_ping_full_size_packets_and_bulk_tcp_survive_repeated_cuts(scheme):
+    session = start_session(network_of("A-B B-C C-D D-E E-A", [("A", "C", 10)], 100), [f"--scheme={scheme}"])
+    testbed = session.testbed
+    a, c = testbed.hosts["A"], testbed.hosts["C"]
+
+    def ping(size):
+        with inside_host(a.pid):
+            return (
+                subprocess.run(["ping", "-c1", "-w2", "-Mdo", f"-s{size}", c.IP()], capture_output=True).returncode == 0
+            )
+
+    with inside_host(c.pid):
+        server = socket.create_server((c.IP(), 5002))
+    with inside_host(a.pid):
+        sender = socket.create_connection((c.IP(), 5002), timeout=60)
+    receiver, _ = server.accept()
+    receiver.settimeout(60)
+    block = bytes(range(256)) * 4096
+    with session.controller.frozen():
+        for _ in range(2):  # down, up, down again
+            thread = threading.Thread(target=sender.sendall, args=(block * 10,))
+            thread.start()
+            with receiver.makefile("rb", buffering=0) as file:
+                received = bytearray()
+                while len(received) < 10 * len(block):
+                    before = len(received)
+                    received += file.read(1 << 16)
+                    if before < len(block) <= len(received):
+                        testbed.cut(["B-C"])
+            thread.join()
+            assert received == block * 10
+            assert ping(56) and ping(1472)
+            testbed.repair(["B-C"])
+            time.sleep(0.3)
+            crossed = testbed.packets_sent(["B-C"])
+            assert ping(1472) and testbed.packets_sent(["B-C"]) >= crossed + 2
