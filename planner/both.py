@@ -5,8 +5,7 @@ The two stages follow each other, so a link's protection is the larger of the tw
 
 from dataclasses import replace
 
-from sparewire.planner import path
-from sparewire.planner.bypass import SPECIMEN
+from sparewire.planner import bypass, path
 from sparewire.planner.bypass.assemble import Traffic
 from sparewire.planner.bypass.bounds import with_bound
 from sparewire.planner.bypass.fresh import fresh_plan, part_of, refuse_options
@@ -32,7 +31,8 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
 
 def warm_up() -> None:
     """Compile the hot loops of both schemes, or load them from the cache."""
-    replan(plan(SPECIMEN, Options(scheme="both"), Watch()), replace(SPECIMEN, links=SPECIMEN.links[1:]))
+    path.warm_up()
+    bypass.warm_up()
 
 
 def _path_options(options: Options) -> Options:

@@ -136,6 +136,11 @@ class Plan:
         return {link.id: link for link in self.links}
 
     @cached_property
+    def steps(self) -> frozenset[tuple[str, str, str]]:
+        """Every way to cross a link: its id, the node before and the node after."""
+        return frozenset((x.id, *ends) for x in self.links for ends in ((x.a, x.b), (x.b, x.a)))
+
+    @cached_property
     def node_bypass_by_hops(self) -> dict[tuple[str, ...], Route]:
         """Each node bypass in both directions, by the three nodes whose middle one it avoids."""
         routes: dict[tuple[str, ...], Route] = {}

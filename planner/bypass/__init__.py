@@ -6,6 +6,7 @@ scheme to enable fast restoration", IEEE/ACM Transactions on Networking, 2007.
 
 from dataclasses import replace
 
+from sparewire.planner import verify
 from sparewire.planner.bypass.assemble import Traffic
 from sparewire.planner.bypass.fresh import fresh_plan, refuse_options
 from sparewire.planner.bypass.repair import repaired_plan
@@ -13,13 +14,6 @@ from sparewire.planner.options import Options, Watch
 from sparewire.planner.plan import Plan
 from sparewire.planner.routing import reroute_demands, route_demands
 from sparewire.topologies.model import Demand, Link, Network, Node
-
-# Small, but it takes every compiled function to plan and repair.
-SPECIMEN = Network(
-    nodes=tuple(Node(name=name) for name in "abcd"),
-    links=tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=9) for ends in ("ac", "ab", "bc", "cd", "da")),
-    demands=(Demand(name="ac", source="a", target="c", rate=1),),
-)
 
 
 def plan(network: Network, options: Options, watch: Watch) -> Plan:
@@ -33,4 +27,10 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
 
 def warm_up() -> None:
     """Compile the hot loops, or load them from the cache, so that the first real event does not wait."""
-    replan(plan(SPECIMEN, Options(scheme="bypass"), Watch()), replace(SPECIMEN, links=SPECIMEN.links[1:]))
+    network = Network(
+        nodes=tuple(Node(name=name) for name in "abcd"),
+        links=tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=9) for ends in ("ac", "ab", "bc", "cd", "da")),
+        demands=(Demand(name="ac", source="a", target="c", rate=1),),
+    )
+    replan(plan(network, Options(scheme="bypass"), Watch()), replace(network, links=network.links[1:]))
+    verify.warm_up()

@@ -1,6 +1,6 @@
 """Tunnels for the traffic on each link: an LSP goes whole into one tunnel, and priority decides under shortage."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from math import inf
@@ -10,26 +10,21 @@ import numpy as np
 
 from sparewire.planner.bypass.graph import Floats, cheapest, even_pair, unit_paths, widest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split, Tunnel, Tunnels, Usage
-from sparewire.planner.plan import PlannedDemand
-
-LspKey = tuple[str, int]  # a demand's name, and the LSP's place among its LSPs
-Seats = Sequence[Mapping[LspKey, int]]  # for each link, the tunnel of each LSP that has one
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 
 
 class Rider(NamedTuple):
-    """An LSP on one link, with the rate to protect each way."""
-
-    priority: int
-    rate: float
+    number: int
+    priority: float
     forward: float
     backward: float
-    key: LspKey
+    seat: int  # the one that it had
 
 
 @dataclass(frozen=True)
 class Packing:
     tunnels: Tunnels  # at their least rates
-    seats: dict[LspKey, int]
+    seats: dict[int, int]  # by rider
     missed: tuple[float, ...]  # the rate left without a tunnel, for each priority from the highest
     short: bool  # the tunnels cannot restore the link's load under every failure
 
@@ -38,26 +33,27 @@ class Packing:
         return not self.short and not any(self.missed)
 
 
-def admit(
-    problem: Problem, start: Split, demands: Sequence[PlannedDemand], seated: Seats | None = None
-) -> tuple[Split, Seats]:
-    """Tunnels that hold the LSPs within the capacity that traffic leaves, and each LSP's tunnel.
+def admit(problem: Problem, start: Split, seated: Seats) -> tuple[Split, Seats]:
+    """Tunnels that hold the LSPs within the capacity that traffic leaves, and each rider's seat.
 
     The tunnels of `start` and the earlier seats stay wherever they serve; an empty path marks a tunnel to replace. The
     split is the raised one: all free capacity is protection, and tunnels have their least rates.
     """
-    riders = _riders(problem, demands)
-    usage, protection = Usage(problem), start.protection.copy()
-    tunnels: list[Tunnels] = [()] * len(riders)
-    seats: list[Mapping[LspKey, int]] = [{}] * len(riders)
-    short = set()
+    riders, settled = problem.riders, dict(_settled(problem, start, seated))
+    tunnels = [settled.get(link, ()) for link in range(len(start.tunnels))]
+    waiting: dict[int, list[Rider]] = {x: [] for x in np.flatnonzero(~problem.bare).tolist() if x not in settled}
+    numbers = np.flatnonzero(np.isin(riders.link, list(waiting)))
+    numbers = numbers[np.lexsort((-riders.rate.max(axis=0)[numbers], -riders.priority[numbers]))]
+    columns = (column[numbers].tolist() for column in (riders.priority, *riders.rate, seated))
+    for link, rider in zip(riders.link[numbers].tolist(), map(Rider, numbers.tolist(), *columns), strict=True):
+        waiting[link].append(rider)
+    seats = np.where(np.isin(riders.link, list(settled)), seated, NO_SEAT)
+    usage, protection, short = Usage(problem), start.protection.copy(), set()
     # Links that can fail together compete for room, so those with the most important traffic choose first.
-    order = sorted(np.flatnonzero(~problem.bare).tolist(), key=lambda x: -riders[x][0].priority if riders[x] else inf)
-    for link in order:
+    for link in sorted(waiting, key=lambda link: -waiting[link][0].priority if waiting[link] else inf):
         beside = usage.beside(link)
-        site = _Site(problem, link, riders[link], seated[link] if seated else {}, beside, protection)
-        best = site.best(start.tunnels[link])
-        tunnels[link], seats[link] = best.tunnels, best.seats
+        best = _Site(problem, link, waiting[link], beside, protection).best(start.tunnels[link])
+        tunnels[link], seats[list(best.seats)] = best.tunnels, list(best.seats.values())
         usage.set(link, best.tunnels)
         np.maximum(protection, beside + usage.rates[link], out=protection)
         if best.short:
@@ -65,39 +61,29 @@ def admit(
     return Split(problem.ceiling, tuple(tunnels), frozenset(short)), seats
 
 
-def _riders(problem: Problem, demands: Sequence[PlannedDemand]) -> list[list[Rider]]:
-    riders: dict[str, list[Rider]] = {link: [] for link in problem.link_number}
-    for demand in sorted(demands, key=lambda demand: (-demand.priority, -demand.rate * demand.protected)):
-        for place, lsp in enumerate(demand.lsps):
-            if lsp.best_effort or not demand.protected:
-                continue
-            rate = lsp.rate * demand.protected
-            rider = Rider(demand.priority, rate, rate, rate, (demand.name, place))
-            for link, tail in zip(lsp.route.links, lsp.route.nodes, strict=False):
-                if not demand.one_way:
-                    riders[link].append(rider)
-                elif tail == problem.network.link_by_id[link].a:
-                    riders[link].append(rider._replace(backward=0))
-                else:
-                    riders[link].append(rider._replace(forward=0))
-    return list(riders.values())
+def _settled(problem: Problem, start: Split, seated: Seats) -> Iterator[tuple[int, Tunnels]]:
+    """The links that fail alone and whose installed tunnels plainly hold their riders. After a change, most do."""
+    if problem.options.failures > 1:
+        return
+    riders, count, ceiling = problem.riders, len(start.tunnels), problem.ceiling.tolist()
+    standing = set(riders.link[seated == NO_SEAT].tolist())
+    places = 2 * riders.link + np.maximum(seated, 0)
+    sizes = np.maximum(*(np.bincount(places, way, 2 * count) for way in riders.rate)).reshape(-1, 2).tolist()
+    for link, (own, least, load) in enumerate(zip(start.tunnels, sizes, problem.load.tolist(), strict=True)):
+        if not own or link in standing or problem.groups_of[link] or any(least[len(own) :]):
+            continue
+        total = sum(least)
+        if total >= load - NOISE and all(x.kept and min(map(ceiling.__getitem__, x.links)) >= total for x in own):
+            yield link, tuple(Tunnel(x.links, size, size, True) for x, size in zip(own, least, strict=False))
 
 
 class _Site:
     """One link's choice of tunnels."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        link: int,
-        riders: list[Rider],
-        seated: Mapping[LspKey, int],
-        beside: Floats,
-        protection: Floats,
-    ) -> None:
-        self.problem, self.link, self.riders, self.seated = problem, link, riders, seated
+    def __init__(self, problem: Problem, link: int, riders: list[Rider], beside: Floats, protection: Floats) -> None:
+        self.problem, self.link, self.riders = problem, link, riders
         self.beside, self.protection = beside, protection
-        self.ends, self.load = problem.ends(link), float(problem.load[link])
+        self.ends, self.load = problem.link_ends[link], float(problem.load[link])
         self.allowed = ~problem.banned[link]
         self.room = np.where(self.allowed, np.maximum(problem.ceiling - beside, 0), 0)
 
@@ -174,9 +160,9 @@ class _Site:
     def _packings(self, tunnels: Tunnels, failures: int) -> Iterator[Packing]:
         if not tunnels:
             return
-        if self.seated:
+        if any(rider.seat != NO_SEAT for rider in self.riders):
             # Seated LSPs go first in the hope that all fit; if they do not, priority must decide.
-            stayers_first = sorted(self.riders, key=lambda rider: rider.key not in self.seated)
+            stayers_first = sorted(self.riders, key=lambda rider: rider.seat == NO_SEAT)
             yield self._pack(tunnels, stayers_first, failures)
         yield self._pack(tunnels, self.riders, failures)
         yield self._pack(tunnels, self.riders, failures, tight=True)
@@ -188,25 +174,25 @@ class _Site:
         shared = list(set(tunnels[0].links) & set(tunnels[1].links)) if len(tunnels) == 2 else []
         joint = float(self.room[shared].min(initial=inf))
         forward, backward, least = ([0.0] * len(tunnels) for _ in range(3))
-        seats, missed = {}, dict.fromkeys((rider.priority for rider in self.riders), 0.0)
+        seats: dict[int, int] = {}
+        missed = dict.fromkeys((rider.priority for rider in self.riders), 0.0)
 
         def seat(rider: Rider, place: int) -> bool:
             ahead, back = forward[place] + rider.forward, backward[place] + rider.backward
             size = ahead if ahead > back else back
             if size > widths[place] + NOISE or (shared and size + least[1 - place] > joint + NOISE):
                 return False
-            forward[place], backward[place], least[place], seats[rider.key] = ahead, back, size, place
+            forward[place], backward[place], least[place], seats[rider.number] = ahead, back, size, place
             return True
 
         def preference(place: int) -> float:
             return widths[place] - least[place] if tight else least[place] - tunnels[place].rate
 
         for rider in riders:
-            old = len(tunnels) if tight else self.seated.get(rider.key, len(tunnels))
-            if old < len(tunnels) and seat(rider, old):
+            if not tight and rider.seat in places and seat(rider, rider.seat):
                 continue
             if not any(seat(rider, place) for place in sorted(places, key=preference)):
-                missed[rider.priority] += rider.rate or NOISE
+                missed[rider.priority] += max(rider.forward, rider.backward, NOISE)
         # Unprotected traffic counts towards working capacity too, so the tunnels grow to the whole load if they can.
         for place in places:
             if failures > 1:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparewire.planner.bypass.admission import LspKey, Seats
 from sparewire.planner.bypass.coverage import Coverage, entries
 from sparewire.planner.bypass.detours import Detours
 from sparewire.planner.bypass.graph import Path
 from sparewire.planner.bypass.problem import NOISE, Problem, Split, Tunnels
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 from sparewire.planner.bypass.turns import Turn, TurnTunnel, guard_turns
 from sparewire.planner.plan import (
     CAPACITY,
     NOT_REQUESTED,
     Bypass,
+    Lsp,
     NodeBypass,
     Plan,
     PlannedDemand,
@@ -37,7 +38,7 @@ class Traffic:
 class _Guarded:
     split: Split
     turns: Mapping[Turn, TurnTunnel]
-    withdrawn: set[LspKey]
+    withdrawn: set[int]  # the LSPs that do without tunnels
     unprotected: Sequence[Unprotected]
 
 
@@ -56,11 +57,14 @@ def assemble(
         guarded = _Guarded(split, turns, set(), list(coverage.of_turns(split, turns)))
     else:
         guarded = _Guarded(split, {}, set(), ())
-    links, renumbered = [], {}
+    links, seats = [], seats.copy()
+    taken = set(zip(problem.riders.link.tolist(), seats.tolist(), strict=True))
     for number, (link, own) in enumerate(zip(problem.network.links, guarded.split.tunnels, strict=True)):
-        rates, places = _compact(own, seats[number])
-        renumbered[link.id] = seats[number], places
-        routes = [problem.route(problem.ends(number)[0], path) for path, _ in rates]
+        rates, places = _compact(own, [(number, place) in taken for place in range(len(own))])
+        for old, new in places.items():
+            if old != new:
+                seats[(problem.riders.link == number) & (seats == old)] = new
+        routes = [problem.route(problem.link_ends[number][0], path) for path, _ in rates]
         protection = _tidy(guarded.split.protection[number])
         links.append(
             planned_link(
@@ -82,7 +86,7 @@ def assemble(
         nodes=network.nodes,
         links=tuple(links),
         node_bypasses=tuple(_node_bypass(problem, turn, tunnel) for turn, tunnel in sorted(guarded.turns.items())),
-        demands=tuple(_seated(demand, renumbered, guarded.withdrawn) for demand in traffic.demands),
+        demands=_seated(problem, traffic.demands, seats, guarded.withdrawn),
         unprotected=_once((*coverage.of_links(guarded.split), *traffic.unprotected, *guarded.unprotected)),
         summary=summarize(tuple(links)),
     )
@@ -93,10 +97,9 @@ def _guard_lsps(
 ) -> _Guarded:
     problem, options = coverage.problem, coverage.problem.options
     listed = [Unprotected(demand=x.name, reason=NOT_REQUESTED) for x in traffic.demands if not x.protected]
-    hops = sum(len(x.route.links) for d in traffic.demands if d.protected for x in d.lsps if not x.best_effort)
-    if sum(map(len, seats)) == hops and "nodes" not in options.protect and not problem.groups and options.failures == 1:
-        return _Guarded(split, {}, set(), listed)  # every hop has a tunnel, and no second failure can cut it
-    detours = Detours(problem, split, seats, traffic.demands)
+    if (gaps := coverage.of_plain_gaps(seats)) is not None:
+        return _Guarded(split, {}, set(), listed + gaps)
+    detours = Detours(problem, split, seats)
     if "nodes" in options.protect:
         detours.bypass_nodes(earlier)
     losses = {flow: coverage.losses(detours, flow) for flow in detours.flows if flow.tunnelled}
@@ -114,10 +117,10 @@ def _guard_lsps(
             listed += entries(losses[flow], demand=flow.demand.name)
         elif not flow.lsp.standby:
             listed.append(Unprotected(demand=flow.demand.name, reason=CAPACITY))
-    return _Guarded(split, detours.turns, {flow.key for flow in detours.flows if not flow.tunnelled}, listed)
+    return _Guarded(split, detours.turns, {flow.number for flow in detours.flows if not flow.tunnelled}, listed)
 
 
-def _compact(tunnels: Tunnels, seats: Mapping[LspKey, int]) -> tuple[list[tuple[Path, float]], dict[int, int]]:
+def _compact(tunnels: Tunnels, occupied: list[bool]) -> tuple[list[tuple[Path, float]], dict[int, int]]:
     """The tunnels less the empty ones and with twins merged, and the new place of each. Kept tunnels keep theirs."""
     fixed = max((place for place, tunnel in enumerate(tunnels) if tunnel.kept), default=-1)
     rates: list[tuple[Path, float]] = []
@@ -127,7 +130,7 @@ def _compact(tunnels: Tunnels, seats: Mapping[LspKey, int]) -> tuple[list[tuple[
         if place > fixed and tunnel.links in paths:
             twin = places[place] = paths.index(tunnel.links)
             rates[twin] = tunnel.links, rates[twin][1] + tunnel.rate
-        elif place <= fixed or tunnel.rate > NOISE or place in seats.values():
+        elif place <= fixed or tunnel.rate > NOISE or occupied[place]:
             places[place] = len(rates)
             rates.append((tunnel.links, tunnel.rate))
     return rates, places
@@ -143,17 +146,18 @@ def _node_bypass(problem: Problem, turn: Turn, tunnel: TurnTunnel) -> NodeBypass
 
 
 def _seated(
-    demand: PlannedDemand, seats: Mapping[str, tuple[Mapping[LspKey, int], dict[int, int]]], withdrawn: set[LspKey]
-) -> PlannedDemand:
-    lsps = []
-    for place, lsp in enumerate(demand.lsps):
-        key, tunnels = (demand.name, place), []
-        if demand.protected and not lsp.best_effort and key not in withdrawn:
-            for link in lsp.route.links:
-                seated, places = seats[link]
-                tunnels.append(places[seated[key]] if key in seated else None)
-        lsps.append(replace(lsp, tunnels=tuple(tunnels)))
-    return replace(demand, lsps=tuple(lsps))
+    problem: Problem, demands: Sequence[PlannedDemand], seats: Seats, withdrawn: set[int]
+) -> tuple[PlannedDemand, ...]:
+    places = tuple([None if seat == NO_SEAT else seat for seat in seats.tolist()])
+    seated = {}
+    for number, (demand, lsp) in enumerate(problem.riders.lsps):
+        if number not in withdrawn:
+            # Routing gives a demand one LSP. Calling the constructors is three times as fast as `replace`.
+            tunnelled = Lsp(
+                rate=lsp.rate, route=lsp.route, backups=lsp.backups, tunnels=places[problem.riders.of(number)]
+            )
+            seated[demand.name] = PlannedDemand(**(vars(demand) | {"lsps": (tunnelled,)}))
+    return tuple([seated.get(demand.name, demand) for demand in demands])
 
 
 def _once(listed: Sequence[Unprotected]) -> tuple[Unprotected, ...]:

@@ -88,7 +88,7 @@ def cut_bound(problem: Problem, excuses: Excuses, stopped: Callable[[], bool], f
         bound, cuts = solution.objective, []
         for link in np.flatnonzero(duty.alone).tolist():
             # The two ends give the cuts nearest to each, which saves rounds.
-            for ends in (problem.ends(link), problem.ends(link)[::-1]):
+            for ends in (problem.link_ends[link], problem.link_ends[link][::-1]):
                 if (thin := max_flow(graph, *ends, solution.values, duty.alone[link])[1]) is None:
                     break
                 cuts.append(thin & ~problem.bare)

@@ -16,7 +16,7 @@ class Forest:
     """A spanning forest of greatest capacity (Prim), so a path in it is at least as wide as any link that it spans."""
 
     def __init__(self, problem: Problem, links: list[int], depth_first: bool) -> None:
-        self.ends = {link: problem.ends(link) for link in links}
+        self.ends = {link: problem.link_ends[link] for link in links}
         self.up: dict[int, tuple[int, int]] = {}  # node -> the link to its parent, and the parent
         self.depth: dict[int, int] = {}
         around: dict[int, list[tuple[int, int]]] = {}
@@ -73,7 +73,7 @@ def classic_split(problem: Problem, method: str) -> Split:
         protection[left] = options.epsilon
         for link in forests[0].links:
             protection[link] -= options.epsilon
-            detour = shortest(unlimited, *problem.ends(link), np.arange(len(capacity)) != link)
+            detour = shortest(unlimited, *problem.link_ends[link], np.arange(len(capacity)) != link)
             last[link] = [Tunnel(detour, options.epsilon)]
     for link in left:
         if working := float(capacity[link] - protection[link]):
@@ -103,13 +103,13 @@ def _two_edge(
         if stale != rank(link):
             heappush(waiting, rank(link))
         elif all(step in tunnels for step in span):
-            tunnels[link] = [Tunnel(path, half) for path in unit_paths(graph, *problem.ends(link), reserved, 2)]
+            tunnels[link] = [Tunnel(path, half) for path in unit_paths(graph, *problem.link_ends[link], reserved, 2)]
         else:
             cycle = np.zeros(len(capacity), bool)
             cycle[[link, *span]] = reserved[[link, *span]] = True
             for member in (member for member in (link, *span) if member not in tunnels):
                 protection[member] = capacity[member] - half
                 cycle[member] = False
-                tunnels[member] = [Tunnel(shortest(graph, *problem.ends(member), cycle), half)]
+                tunnels[member] = [Tunnel(shortest(graph, *problem.link_ends[member], cycle), half)]
                 cycle[member] = True
     return tunnels

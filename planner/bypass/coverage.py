@@ -1,11 +1,15 @@
 """What a split and its detours leave unprotected, and why."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from sparewire.planner.bypass.detours import Detours, Flow, Leg
 from sparewire.planner.bypass.problem import NOISE, Problem, Split
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 from sparewire.planner.bypass.turns import Turn, TurnTunnel, spokes, why_closed
 from sparewire.planner.plan import BRIDGE, CAPACITY, CONTROLLER, HOP_LIMIT, NO_BACKUP, Unprotected
 from sparewire.planner.scenarios import Scenario, scenarios
@@ -91,6 +95,19 @@ class Coverage:
                             losses[link][scenario] = NO_BACKUP
         for link, lost in sorted(losses.items()):
             yield from entries(lost.items(), link=problem.network.links[link].id)
+
+    def of_plain_gaps(self, seats: Seats) -> list[Unprotected] | None:
+        """The LSPs that lack a tunnel somewhere, if links fail one at a time and no backup would do better."""
+        problem, riders = self.problem, self.problem.riders
+        if "nodes" in problem.options.protect or problem.groups or problem.options.failures > 1:
+            return None
+        losses: dict[str, list[Loss]] = defaultdict(list)
+        for rider in np.flatnonzero(seats == NO_SEAT).tolist():
+            (demand, lsp), link = riders.lsps[bisect(riders.first, rider) - 1], int(riders.link[rider])
+            if lsp.standby and self.scenarios[link].links.isdisjoint(lsp.standby.links):
+                return None
+            losses[demand.name].append((self.scenarios[link], self.why_unseated(link)))
+        return [entry for name, lost in losses.items() for entry in entries(lost, demand=name)]
 
     def losses(self, detours: Detours, flow: Flow) -> list[Loss]:
         """The failures that the flow's tunnels do not get it through."""

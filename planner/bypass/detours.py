@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.bypass.admission import LspKey, Seats
-from sparewire.planner.bypass.graph import Floats, Ints, Path, cheapest
+from sparewire.planner.bypass.graph import Bools, Floats, Ints, Path, cheapest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split, largest_sum
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 from sparewire.planner.bypass.turns import Turn, TurnTunnel, open_links, why_closed
 from sparewire.planner.plan import CAPACITY, Lsp, PlannedDemand, Route
 from sparewire.planner.scenarios import Scenario
@@ -29,7 +28,7 @@ class Leg(NamedTuple):
 class Flow:
     demand: PlannedDemand
     lsp: Lsp
-    key: LspKey
+    number: int  # among the LSPs that have riders
     rate: float
     trips: list[list[Leg]] = field(default_factory=list)  # one for each direction
     tunnelled: bool = True  # False once it has to do without tunnels
@@ -44,14 +43,9 @@ class Detour(NamedTuple):
 class Detours:
     """A ledger of the traffic that each failure sends over each arc through tunnels."""
 
-    def __init__(self, problem: Problem, split: Split, seats: Seats, demands: Sequence[PlannedDemand]) -> None:
+    def __init__(self, problem: Problem, split: Split, seats: Seats) -> None:
         self.problem, self.split = problem, split
-        self.flows = [
-            self._flow(demand, place, seats)
-            for demand in demands
-            for place, lsp in enumerate(demand.lsps)
-            if demand.protected and not lsp.best_effort
-        ]
+        self.flows = [self._flow(number, seats) for number in range(len(problem.riders.lsps))]
         self.turns: dict[Turn, TurnTunnel] = {}
         self.refused: dict[Turn, str] = {}  # the reason for each turn that has no node bypass
         self._room = np.repeat(problem.ceiling, 2) + NOISE
@@ -61,34 +55,31 @@ class Detours:
         self._round_link: dict[tuple[int, int, int], Detour] = {}  # by link, seat and the node that enters it
         for link, own in enumerate(split.tunnels):
             for seat, tunnel in enumerate(own):
-                for tail, path in zip(problem.ends(link), (tunnel.links, tunnel.links[::-1]), strict=True):
+                for tail, path in zip(problem.link_ends[link], (tunnel.links, tunnel.links[::-1]), strict=True):
                     self._round_link[link, seat, tail] = self._detour(tail, path, 1)
         self._book(((flow, leg) for flow in self.flows for trip in flow.trips for leg in trip), 1)
 
-    def _flow(self, demand: PlannedDemand, place: int, seats: Seats) -> Flow:
-        lsp = demand.lsps[place]
-        flow = Flow(demand, lsp, (demand.name, place), lsp.rate * demand.protected)
+    def _flow(self, number: int, seats: Seats) -> Flow:
+        riders = self.problem.riders
+        demand, lsp = riders.lsps[number]
+        flow = Flow(demand, lsp, number, lsp.rate * demand.protected)
         nodes = [self.problem.node_number[node] for node in lsp.route.nodes]
-        links = [self.problem.link_number[link] for link in lsp.route.links]
+        links = riders.link[riders.of(number)].tolist()
+        places = [None if seat == NO_SEAT else seat for seat in seats[riders.of(number)].tolist()]
         turns: list[Turn | None] = [
             (min(a, b), v, max(a, b)) for a, v, b in zip(nodes, nodes[1:], nodes[2:], strict=False)
         ]
         for step in (1,) if demand.one_way else (1, -1):
-            hops = zip(links[::step], nodes[::step], [*turns[::step], None], strict=False)
-            flow.trips.append([Leg(link, tail, turn, seats[link].get(flow.key)) for link, tail, turn in hops])
+            flow.trips.append(list(map(Leg, links[::step], nodes[::step], [*turns[::step], None], places[::step])))
         return flow
 
     def _detour(self, tail: int, path: Path, skips: int) -> Detour:
         arcs = []
         for link in path:
-            a, b = self._ends[link]
+            a, b = self.problem.link_ends[link]
             arcs.append(2 * link + (tail != a))
             tail = a + b - tail
         return Detour(frozenset(path), np.array(arcs, np.int64), skips)
-
-    @cached_property
-    def _ends(self) -> list[tuple[int, int]]:
-        return list(zip(self.problem.graph.a.tolist(), self.problem.graph.b.tolist(), strict=True))
 
     def detour(self, leg: Leg) -> Detour | None:
         if leg.turn in self.turns:
@@ -219,7 +210,7 @@ class Detours:
         arcs = self._detour(self.problem.node_number[route.nodes[0]], path, 0).arcs
         return set(arcs.tolist()) | set(() if flow.demand.one_way else (arcs ^ 1).tolist())
 
-    def _culprits(self, scenario: Scenario, hit: list[Flow], over: np.ndarray) -> Iterator[Flow]:
+    def _culprits(self, scenario: Scenario, hit: list[Flow], over: Bools) -> Iterator[Flow]:
         failed = {self.problem.link_number[link] for link in scenario.links}
         for flow in (flow for flow in hit if flow.tunnelled):
             detours = (self.detour(leg) for trip in flow.trips for leg in trip if leg.link in failed)

@@ -34,8 +34,8 @@ def fresh_plan(network: Network, options: Options, method: str, traffic: Traffic
 def _classic(problem: Problem, method: str, traffic: Traffic) -> Plan:
     split = classic_split(problem, method)
     if _stands(problem, split, traffic):
-        return assemble(problem, split, [{} for _ in split.tunnels], traffic, {}, resize)
-    raised, seats = admit(problem, split, traffic.demands)
+        return assemble(problem, split, problem.riders.unseated(), traffic, {}, resize)
+    raised, seats = admit(problem, split, problem.riders.unseated())
     plan = assemble(problem, resize(problem, raised), seats, traffic, {}, resize)
     note = f"{method} looks at capacities alone, so its tunnels were kept where they serve and resized by LP"
     return replace(plan, summary=replace(plan.summary, notes=(note,)))
@@ -45,11 +45,11 @@ def _best(problem: Problem, traffic: Traffic, watch: Watch) -> Plan:
     options, turns = problem.options, dict[Turn, Path]()
     rivals = [classic_split(problem, method) for method in ("2-edge-dfs", "2-edge")]
     start = min(rivals, key=problem.price_of)
-    raised, seats = admit(problem, start, traffic.demands)
+    raised, seats = admit(problem, start, problem.riders.unseated())
     guard_turns = "nodes" in options.protect and not traffic.demands
     first = part_of(watch, 0, 0.5 if guard_turns else 1)
     if options.failures > 1:
-        split, seats = respread(problem, resize(problem, raised), seats, traffic.demands, first)
+        split, seats = respread(problem, resize(problem, raised), seats, first)
         # Forests let the controller choose among tunnels, which dense networks reward.
         rivals.append(classic_split(problem, "tree"))
         split = min([split, *(rival for rival in rivals if _stands(problem, rival, traffic))], key=problem.price_of)
@@ -57,13 +57,13 @@ def _best(problem: Problem, traffic: Traffic, watch: Watch) -> Plan:
         split, searched = mended(problem, start, raised, 0), problem
         if "nodes" in options.protect and traffic.demands:
             # The node bypasses come first, so that the link tunnels can share their protection.
-            detours = Detours(problem, split, seats, traffic.demands)
+            detours = Detours(problem, split, seats)
             detours.bypass_nodes({})
             turns = {turn: tunnel.links for turn, tunnel in detours.turns.items()}
             searched = problem.with_floor(detours.node_protection())
             split = trimmed(searched, split)
         listed = excuses(problem, Coverage(problem).of_links(split))
-        floor = np.where([link in split.short for link in range(len(seats))], searched.ceiling, searched.floor)
+        floor = np.where(np.isin(np.arange(len(split.tunnels)), list(split.short)), searched.ceiling, searched.floor)
         split = anneal_split(searched, split, cut_bound(problem, listed, watch.stopped, floor)[0], first)
     if guard_turns:
         split, turns = reroute_turns(problem, split, part_of(watch, 0.5, 1))

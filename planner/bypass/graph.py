@@ -132,10 +132,3 @@ def _along_flow(graph: Graph, source: int, target: int, flow: Floats) -> Path:
             path.append(link)
             nodes.append(head)
     return tuple(path)
-
-
-def nodes_on(graph: Graph, source: int, path: Path) -> list[int]:
-    nodes, links = [int(source)], list(path)
-    for both_ends in (graph.a[links] + graph.b[links]).tolist():
-        nodes.append(both_ends - nodes[-1])
-    return nodes

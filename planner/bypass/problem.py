@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from sparewire.planner.arcs import Arcs
-from sparewire.planner.bypass.graph import Bools, Floats, Graph, Path, nodes_on, shortest
+from sparewire.planner.bypass.graph import Bools, Floats, Graph, Path, shortest
+from sparewire.planner.bypass.riders import Riders, riders_and_loads
 from sparewire.planner.options import Options
 from sparewire.planner.plan import PlannedDemand, Route
 from sparewire.planner.scenarios import scenarios_of_kind
@@ -44,6 +45,7 @@ class Problem:
     graph: Graph
     node_number: dict[str, int]
     link_number: dict[str, int]
+    riders: Riders
     capacity: Floats
     cost: Floats
     floor: Floats  # the least protection: what backups and node bypasses need
@@ -86,13 +88,20 @@ class Problem:
     def price_of(self, split: Split) -> float:
         return float(self.price @ split.protection)
 
-    def ends(self, link: int) -> tuple[int, int]:
-        return int(self.graph.a[link]), int(self.graph.b[link])
+    @cached_property
+    def link_ends(self) -> list[tuple[int, int]]:
+        return list(zip(self.graph.a.tolist(), self.graph.b.tolist(), strict=True))
+
+    def nodes_on(self, source: int, path: Path) -> list[int]:
+        nodes = [source]
+        for a, b in map(self.link_ends.__getitem__, path):
+            nodes.append(source := a + b - source)
+        return nodes
 
     def route(self, source: int, path: Path) -> Route:
         nodes, links = self.network.nodes, self.network.links
         return Route(
-            nodes=tuple([nodes[node].name for node in nodes_on(self.graph, source, path)]),
+            nodes=tuple([nodes[node].name for node in self.nodes_on(source, path)]),
             links=tuple([links[link].id for link in path]),
         )
 
@@ -125,40 +134,26 @@ def pose(
     b = np.array([node_number[link.b] for link in links], np.int64)
     capacity = np.array([link.capacity for link in links], float)
     risks = scenarios_of_kind(network, "srlgs") if "srlgs" in options.protect else []
+    riders, load = riders_and_loads(network, link_number, demands)
     problem = Problem(
         network=network,
         options=options,
         graph=Graph(Arcs(network).graph, a, b, min(options.max_hops or _LONGEST, len(node_number))),
         node_number=node_number,
         link_number=link_number,
+        riders=riders,
         capacity=capacity,
         cost=np.array([link.cost for link in links], float),
         floor=np.zeros(len(links)),
-        ceiling=np.maximum(capacity - _loads(network, demands), 0),
+        ceiling=np.maximum(capacity - load, 0),
         groups={risk.name: sorted(link_number[link] for link in risk.links) for risk in risks},
         banned=np.eye(len(links), dtype=bool),
         bare=np.zeros(len(links), bool),
     )
     for link, banned in enumerate(problem.banned):
-        problem.bare[link] = not shortest(problem.graph, *problem.ends(link), ~banned)
-        problem.banned[link] = problem.avoiding(*problem.ends(link), banned, [link])
+        problem.bare[link] = not shortest(problem.graph, *problem.link_ends[link], ~banned)
+        problem.banned[link] = problem.avoiding(*problem.link_ends[link], banned, [link])
     return problem.with_floor(np.array([(spare or {}).get(link.id, 0) for link in links], float))
-
-
-def _loads(network: Network, demands: Sequence[PlannedDemand]) -> Floats:
-    two_way = dict.fromkeys(network.link_by_id, 0.0)
-    one_way = {(link.id, end): 0.0 for link in network.links for end in (link.a, link.b)}
-    for demand in demands:
-        for lsp in demand.lsps:
-            if lsp.best_effort:
-                continue
-            if demand.one_way:
-                for arc in zip(lsp.route.links, lsp.route.nodes, strict=False):
-                    one_way[arc] += lsp.rate
-            else:
-                for link in lsp.route.links:
-                    two_way[link] += lsp.rate
-    return np.array([two_way[x.id] + max(one_way[x.id, x.a], one_way[x.id, x.b]) for x in network.links], float)
 
 
 class Usage:

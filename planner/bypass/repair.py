@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparewire.planner.bypass.admission import LspKey, admit
+from sparewire.planner.bypass.admission import admit
 from sparewire.planner.bypass.assemble import Traffic, assemble
 from sparewire.planner.bypass.bounds import excuses, node_bound, with_bound
 from sparewire.planner.bypass.graph import Floats, Path, even_pair
 from sparewire.planner.bypass.problem import Problem, Split, Tunnel, Tunnels, pose
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 from sparewire.planner.bypass.search import mended, trimmed
 from sparewire.planner.bypass.sizing import resize
 from sparewire.planner.bypass.turns import Turn
@@ -24,7 +25,7 @@ def repaired_plan(plan: Plan, network: Network, traffic: Traffic, revert: bool) 
     problem = pose(network, plan.options, traffic.demands, traffic.spare)
     installed = _Installed(plan, problem, revert)
     start = installed.split()
-    raised, seats = admit(problem, start, traffic.demands, installed.seats())
+    raised, seats = admit(problem, start, installed.seats())
     if plan.options.failures == 1:
         split, lower = mended(problem, start, raised, _POLISH_MOVES), trimmed
     else:
@@ -81,15 +82,17 @@ class _Installed:
                 protection[link] = problem.capacity[link] - sum(tunnel.rate for tunnel in tunnels[link])
         return Split(protection, tuple(tunnels))
 
-    def seats(self) -> list[dict[LspKey, int]]:
-        seats: list[dict[LspKey, int]] = [{} for _ in self.problem.capacity]
-        for demand in self.plan.demands:
-            for place, lsp in enumerate(demand.lsps):
-                key = demand.name, place
-                for link, seat in zip(lsp.route.links, lsp.tunnels, strict=False):
-                    if seat is not None and link in self.links:
-                        seats[self.problem.link_number[link]][key] = seat
-        return seats
+    def seats(self) -> Seats:
+        """Each LSP's earlier tunnel, on the links that it still crosses."""
+        earlier = {demand.name: demand.lsps[0] for demand in self.plan.demands if demand.lsps}
+        seats: list[int | None] = []
+        for demand, lsp in self.problem.riders.lsps:
+            old = earlier.get(demand.name, lsp)
+            if old.tunnels and old.route.links == lsp.route.links:
+                seats += old.tunnels
+            else:
+                seats += map(dict(zip(old.route.links, old.tunnels, strict=False)).get, lsp.route.links)
+        return np.array([NO_SEAT if seat is None else seat for seat in seats], np.int64)
 
     def turns(self) -> Iterator[tuple[Turn, Path]]:
         number = self.problem.node_number
@@ -102,7 +105,7 @@ class _Installed:
 def _over_present_protection(problem: Problem, link: int, protection: Floats) -> Tunnels:
     """A new link's tunnels: the most working capacity that two halves restore with no other link changed."""
     room = np.where(problem.banned[link], 0, protection)
-    paths = even_pair(problem.graph, *problem.ends(link), room)
+    paths = even_pair(problem.graph, *problem.link_ends[link], room)
     crossed = np.bincount([step for path in paths for step in path], minlength=len(room))
     half = float((room[crossed > 0] / crossed[crossed > 0]).min(initial=problem.capacity[link] / 2))
     if problem.most_tunnels == 1:

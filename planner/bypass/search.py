@@ -8,15 +8,15 @@ from random import Random
 
 import numpy as np
 
-from sparewire.planner.bypass.admission import Seats, admit
+from sparewire.planner.bypass.admission import admit
 from sparewire.planner.bypass.anneal import anneal
 from sparewire.planner.bypass.graph import Path, shortest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split, Tunnel, Usage
+from sparewire.planner.bypass.riders import NO_SEAT, Seats
 from sparewire.planner.bypass.sizing import resize
 from sparewire.planner.bypass.state import State, to_split, to_state
 from sparewire.planner.bypass.turns import Turn, guard_turns
 from sparewire.planner.options import Watch
-from sparewire.planner.plan import PlannedDemand
 
 _CHAINS = 2  # fixed, not the number of cores, or plans would differ between machines
 _STEPS = 2.5e8  # for each chain at effort 1; about 15 s
@@ -79,7 +79,9 @@ def _shortened(problem: Problem, split: Split) -> Split:
         room = np.where(problem.banned[link], -inf, split.protection - usage.beside(link))
         for place, tunnel in enumerate(own):
             usage.set(link, (*own[:place], *own[place + 1 :]))
-            path = shortest(problem.graph, *problem.ends(link), room - usage.rates[link] >= tunnel.rate - NOISE / 10)
+            path = shortest(
+                problem.graph, *problem.link_ends[link], room - usage.rates[link] >= tunnel.rate - NOISE / 10
+            )
             if 0 < len(path) < len(tunnel.links):
                 own[place] = replace(tunnel, links=path)
         usage.set(link, tuple(own))
@@ -122,16 +124,14 @@ def _tries(problem: Problem, work: int, watch: Watch) -> Iterator[int]:
         yield number
 
 
-def respread(
-    problem: Problem, split: Split, seats: Seats, demands: tuple[PlannedDemand, ...], watch: Watch
-) -> tuple[Split, Seats]:
+def respread(problem: Problem, split: Split, seats: Seats, watch: Watch) -> tuple[Split, Seats]:
     """For several failures: reroute a few links' tunnels towards the protection that there is, and keep what gains."""
     random, links = np.random.default_rng(problem.options.seed % 2**32), np.flatnonzero(~problem.bare)
     for _ in _tries(problem, 100_000, watch) if len(links) else ():
         chosen = random.choice(links, random.integers(1, 2 + len(links) // 5))
         tunnels = tuple((Tunnel((), 0),) if link in chosen else own for link, own in enumerate(split.tunnels))
-        trial, seated = admit(problem, Split(split.protection * random.random(len(tunnels)), tunnels), demands, seats)
-        if trial.short <= split.short and all(new.keys() >= old.keys() for new, old in zip(seated, seats, strict=True)):
+        trial, seated = admit(problem, Split(split.protection * random.random(len(tunnels)), tunnels), seats)
+        if trial.short <= split.short and (seated[seats != NO_SEAT] != NO_SEAT).all():
             trial = resize(problem, trial)
             if problem.price_of(trial) <= problem.price_of(split):
                 split, seats = trial, seated

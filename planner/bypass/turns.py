@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sparewire.planner.bypass.graph import Bools, Floats, Path, cheapest, nodes_on, shortest
+from sparewire.planner.bypass.graph import Bools, Floats, Path, cheapest, shortest
 from sparewire.planner.bypass.problem import NOISE, Problem, Split
 from sparewire.planner.bypass.sizing import Form, first_rates, resize, variable_values
 from sparewire.planner.plan import BRIDGE, HOP_LIMIT
@@ -49,7 +49,7 @@ def spokes(problem: Problem) -> list[dict[int, list[int]]]:
     """For each node, its links to each neighbour."""
     found: list[dict[int, list[int]]] = [defaultdict(list) for _ in problem.node_number]
     for link in range(len(problem.capacity)):
-        a, b = problem.ends(link)
+        a, b = problem.link_ends[link]
         found[a][b].append(link)
         found[b][a].append(link)
     return found
@@ -103,7 +103,7 @@ def _worst_loads(
     # For each node: the arcs of its bypasses, and on each the (from, to) neighbours whose traffic crosses it.
     crossing: list[dict[Arc, list[tuple[int, int]]]] = [defaultdict(list) for _ in around]
     for (a, node, b), path in paths.items():
-        nodes = nodes_on(problem.graph, a, path)
+        nodes = problem.nodes_on(a, path)
         for link, tail, head in zip(path, nodes, nodes[1:], strict=False):
             crossing[node][link, tail].append((a, b))
             crossing[node][link, head].append((b, a))
@@ -125,12 +125,12 @@ def _worst_loads(
 
     def after_cut(link: int) -> dict[Arc, list[int]]:
         loads: dict[Arc, list[int]] = defaultdict(list)
-        a, b = problem.ends(link)
+        a, b = problem.link_ends[link]
         for tail, node, step in ((a, b, 1), (b, a, -1)):
             ways: dict[Arc, list[int]] = defaultdict(list)
             for variable, tunnel in enumerate(split.tunnels[link], first[link]):
                 path = tunnel.links[::step]
-                for arc in zip(path, nodes_on(problem.graph, tail, path), strict=False):
+                for arc in zip(path, problem.nodes_on(tail, path), strict=False):
                     ways[arc].append(variable)
             for arc, pairs in crossing[node].items():
                 ways[arc] += (onward for sender, target in pairs if sender == tail for onward in around[node][target])

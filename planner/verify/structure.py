@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
 from math import isfinite
 
 from sparewire.planner.options import PROTECTABLE
@@ -22,6 +21,11 @@ def structure_problems(plan: Plan) -> Iterator[str]:
     for tunnel in plan.node_bypasses:
         if tunnel.around in tunnel.nodes or _route_fault(plan, tunnel, *tunnel.nodes[:1], *tunnel.nodes[-1:]):
             yield f"a bypass of node {tunnel.around} is not a route round it"
+        elif fault := _detour_fault(plan, tunnel, tunnel.nodes[0], tunnel.nodes[-1]):
+            yield f"a bypass of node {tunnel.around} {fault}"
+    turns = {(tunnel.around, frozenset(tunnel.nodes[:1] + tunnel.nodes[-1:])) for tunnel in plan.node_bypasses}
+    if len(turns) < len(plan.node_bypasses):
+        yield "two bypasses of one node join the same neighbours"
     for demand in plan.demands:
         yield from (f"demand {demand.name}: {problem}" for problem in _demand_problems(plan, demand))
     yield from _excuse_problems(plan)
@@ -39,17 +43,17 @@ def _name_problems(plan: Plan) -> Iterator[str]:
 
 
 def _route_fault(plan: Plan, route: Route, start: str = "", end: str = "") -> str | None:
-    if not route.links or len(route.nodes) != len(route.links) + 1:
+    nodes, links = route.nodes, route.links
+    if not links or len(nodes) != len(links) + 1:
         return "does not have one link between each two nodes"
-    if (route.nodes[0], route.nodes[-1]) != (start, end):
+    if nodes[0] != start or nodes[-1] != end:
         return f"does not run from {start} to {end}"
-    if plan.installable and len(set(route.nodes)) < len(route.nodes):
+    if plan.installable and len(set(nodes)) < len(nodes):
         return "has a loop"
-    for link_id, (here, there) in zip(route.links, pairwise(route.nodes), strict=True):
-        link = plan.link_by_id.get(link_id)
-        if link is None or not ((link.a == here and link.b == there) or (link.a == there and link.b == here)):
-            return f"has no link {link_id} between {here} and {there}"
-    return None
+    if plan.steps.issuperset(zip(links, nodes, nodes[1:], strict=False)):
+        return None
+    link, here, there = next(step for step in zip(links, nodes, nodes[1:], strict=False) if step not in plan.steps)
+    return f"has no link {link} between {here} and {there}"
 
 
 def _detour_fault(plan: Plan, route: Route, start: str, end: str) -> str | None:
@@ -102,7 +106,7 @@ def _tunnels_exist(plan: Plan, lsp: Lsp) -> bool:
 
 def _excuse_problems(plan: Plan) -> Iterator[str]:
     demands = {demand.name: demand for demand in plan.demands}
-    true_bridges = set(bridges(plan.network)) if plan.unprotected else set()
+    true_bridges = set(bridges(plan.network)) if any(x.link and x.reason == BRIDGE for x in plan.unprotected) else set()
     for entry in plan.unprotected:
         if entry.link not in plan.link_by_id and entry.demand not in demands:
             yield f"unprotected: {entry.link or entry.demand} is not in the plan"
