@@ -146,13 +146,13 @@ class Builder:
                 self.log.note(f"{quoted(twin)} and {quoted(name)} differ only in case: read as two nodes")
         if not declared or not unlisted:
             return
+        alike: dict[tuple[str, ...], list[str]] = {}  # by their numbers, since R10 is no slip for R1
+        for name in sorted(declared):
+            alike.setdefault(_digits(name), []).append(name)
         for name in list(unlisted)[: limits.PROBLEMS]:
             if self.draft.closed:
                 self.log.problem(unlisted[name], f"no node is called {quoted(name)}{did_you_mean(name, declared)}")
-                continue
-            # R10 is no slip for R1.
-            alike = [other for other in declared if _digits(other) == _digits(name)]
-            if match := closest(name, alike, cutoff=0.8):
+            elif match := closest(name, alike.get(_digits(name), ()), cutoff=0.8):
                 cause = f"node {quoted(name)} is not among the listed nodes; did you mean {quoted(match)}?"
                 self.log.problem(unlisted[name], cause)
         self.log.note(f"added {counted(len(unlisted), 'node')} that only links name: {some(list(unlisted))}")
@@ -206,8 +206,8 @@ def _apply_aliases(records: list[Record], ends: tuple[str, str], aliases: dict[s
             record.update({end: aliases[record[end]] for end in ends})
 
 
-def _digits(name: str) -> list[str]:
-    return re.findall(r"\d+", name)
+def _digits(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"\d+", name))
 
 
 def _path_problem(path: tuple[str, ...], source: str, target: str, hops: set[tuple[str, str]]) -> str | None:

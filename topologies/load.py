@@ -12,7 +12,7 @@ from sparewire.topologies.builtin import COLLECTIONS, builtin_files
 from sparewire.topologies.draft import Hints
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.formats import read_draft
-from sparewire.topologies.log import Log, counted, did_you_mean, quoted, raise_problems
+from sparewire.topologies.log import Log, counted, did_you_mean, one_line, quoted, raise_problems
 from sparewire.topologies.model import Demand, Network, Node, with_capacity
 from sparewire.topologies.numerals import STYLES
 from sparewire.topologies.rates import parse_rate, parse_unit
@@ -39,10 +39,13 @@ def load_network(
     capacity, mesh = _option_rate("--capacity", capacity), _option_rate("--mesh", mesh)
     notes: list[str] = []  # held back, because what was assumed about a refused file is noise
     main = _open(source, "links", hints, notes.append)
-    node_file = main if nodes is None else _open(nodes, "nodes", hints, notes.append)
+    node_file = main
+    if nodes is not None:
+        main = Builder(replace(main.draft, closed=False), hints, main.log)  # a node file may be partial
+        node_file = _open(nodes, "nodes", hints, notes.append)
     demand_file = main if demands is None else _open(demands, "demands", hints, notes.append)
     network = _assemble(main, node_file, demand_file)
-    network = replace(network, name=network.name or Path(source).stem)
+    network = replace(network, name=network.name or one_line(Path(source).stem))
     network = _fill_in(network, capacity, mesh, main.log)
     for text in notes:
         note(text)
@@ -78,7 +81,7 @@ def _assemble(main: Builder, node_file: Builder, demand_file: Builder) -> Networ
     nodes = {node.name: node for node in node_file.nodes()}
     links = main.links(list(nodes.values()), node_file.aliases)
     nodes |= {end: Node(name=end) for link in links for end in (link.a, link.b) if end not in nodes}
-    network = Network(name=main.draft.name.strip(), nodes=tuple(nodes.values()), links=tuple(links))
+    network = Network(name=one_line(main.draft.name), nodes=tuple(nodes.values()), links=tuple(links))
     network = replace(network, demands=tuple(demand_file.demands(network, node_file.aliases)))
     raise_problems(*logs)
     if not links:

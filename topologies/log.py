@@ -7,6 +7,9 @@ from typing import NoReturn
 from sparewire.topologies import limits
 from sparewire.topologies.errors import InputError
 
+_COMPARED = 500  # names that a misspelt one is held against
+_LONGEST = 400  # characters of a cause, which may repeat a damaged line
+
 
 class Log:
     def __init__(self, where: str, note: Callable[[str], None] = lambda text: None) -> None:
@@ -34,12 +37,17 @@ class Log:
 
     def _lines(self) -> list[str]:
         problems = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[0])
-        return [f"{self.where}{f':{line}' if line else ''}: {cause}" for line, cause in problems]
+        return [one_line(f"{self.where}{f':{line}' if line else ''}: {cause[:_LONGEST]}") for line, cause in problems]
 
 
 def raise_problems(*logs: Log) -> None:
     if lines := [line for log in logs for line in log._lines()]:
         raise InputError(*lines)
+
+
+def one_line(text: str) -> str:
+    """The text with a space for each line break, terminal escape or other character that does not print."""
+    return "".join(c if c.isprintable() else " " for c in text).strip()
 
 
 def quoted(value: object) -> str:
@@ -51,8 +59,14 @@ def quoted(value: object) -> str:
 
 
 def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    word = word[: limits.NAME_LENGTH].casefold()
     folded = {name.casefold(): name for name in known}
-    matches = difflib.get_close_matches(word[: limits.NAME_LENGTH].casefold(), folded, n=1, cutoff=cutoff)
+    candidates = list(folded)
+    if len(candidates) > _COMPARED:
+        # Comparing is slow, and one slip leaves one half of a word as it was.
+        start, end = word[: len(word) // 2], word[len(word) // 2 + 1 :]
+        candidates = [name for name in candidates if name.startswith(start) or name.endswith(end)][:_COMPARED]
+    matches = difflib.get_close_matches(word, [word] if word in folded else candidates, n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
 
 

@@ -24,6 +24,20 @@ def test_a_demand_file_replaces_the_networks_demands(read):
     assert read.noted("its demands replace the 1 of")
 
 
+def test_a_node_file_may_be_partial(read):
+    network = read(read.sample("sndlib.txt"), nodes="name,dpid\nBern,7")
+    assert [(node.name, node.dpid) for node in network.nodes] == [("Bern", 7), ("Zürich", None), ("Basel", None)]
+
+
+def test_the_networks_name_is_one_printable_line(read):
+    assert read('name: "a\\nb\\e"\n' + LINE).name == "a b"
+
+
+def test_a_slip_is_found_among_many_nodes(read):
+    links = "from,to\n" + "".join(f"site{i}x,site{i + 1}x\n" for i in range(2000))
+    assert read.problems(links, demands="from,to,rate\nsite0x,stie1234x,1")[0].endswith("did you mean 'site1234x'?")
+
+
 def test_problems_of_both_files_come_together(read):
     problems = read.problems("links: [{a: A, b: B, cost: x}]", demands="from,to,rate\nA,B,-1")
     assert problems == ["net:1: cost: 'x' is not a number", "traffic:2: rate: '-1' is negative"]

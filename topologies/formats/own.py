@@ -11,7 +11,7 @@ from sparewire.topologies.formats.trees import parse_tree
 from sparewire.topologies.log import Log, did_you_mean, quoted
 from sparewire.topologies.values import NULLS
 
-_START = re.compile(r"""(?:\s*#.*\n)*+\s*(?:\[?\s*\{|---\s|%YAML|- +\{|- +\w+ *:)""")
+_START = re.compile(r"""(?:\s*#.*\n)*+\s*+(?:\[?\s*+\{|---\s|%YAML|- +\{|- +\w+ *:)""")
 _LIST = re.compile(
     r"""^[ \t]*["']?\w+["']? *:(?: +&\S+)?(?:\s*#.*)*+(?:\s*\n[ \t]*-\s|\s*+(?:\{|\[\s*[{\]&*]))""", re.MULTILINE
 )
