@@ -21,7 +21,6 @@ from sparewire.planner.span.problem import Bound, Layout, Problem
 from sparewire.planner.span.routes import Path
 
 Side = NDArray[np.bool_]  # by node: one side of a cut
-_MOST_ROUTES = 60_000  # in one program
 
 
 @dataclass(frozen=True)
@@ -163,31 +162,29 @@ def by_cuts(model: Model, nodes: int | None = None, rounds: float = inf, start: 
     return Outcome(start, Bound(bound, name))
 
 
-def by_routes(model: Model, nodes: int | None = None, start: Layout | None = None, most: int | None = None) -> Outcome:
-    """The optimum over every route within the hop limit. If a link has more than `most`, over its shortest ones."""
+def every_route(problem: Problem, most: int) -> tuple[dict[int, list[Path]], bool]:
+    """Each link's routes within the hop limit, about `most` in all, and whether none is left out."""
+    each = most // len(problem.fallback) + 1
+    routes = {link: problem.routes(link, problem.ceiling, each) for link in problem.fallback}
+    return routes, all(len(own) < each for own in routes.values())
+
+
+def by_routes(model: Model, routes: dict[int, list[Path]], start: Layout, nodes: int | None = None) -> Outcome:
+    """The optimum over `routes` and those of `start`. The bound too is only for these routes."""
     problem, program = model.problem, model.program
-    model.relax()  # its cuts speed up the search, and its bound holds even if routes are left out
-    most = most or _MOST_ROUTES // max(len(model.sees), 1)
+    model.relax()  # its cuts speed up the search
     offered: dict[int, tuple[list[Path], list[int]]] = {}
-    complete = True
     for link in model.sees:
-        if model.watch.stopped():
-            return Outcome(start, Bound(model.bound, "cut LP"))
-        routes = problem.routes(link, problem.ceiling, most + 1)
-        complete &= len(routes) <= most
-        routes = list(dict.fromkeys([*routes, *problem.fallback[link], *(start[link] if start else ())]))
-        offered[link] = routes, _offer(model, link, routes)
-    model.watch.progress(0.5, f"choosing among {sum(len(routes) for routes, _ in offered.values()):,} routes")
-    solution = model.branch(nodes, start) if model.integers else program.solve()
-    if solution is None:
-        return Outcome(start, Bound(model.bound, "cut LP"))
+        own = list(dict.fromkeys([*routes[link], *start[link]]))
+        offered[link] = own, _offer(model, link, own)
+    model.watch.progress(0.5, f"choosing among {sum(map(len, routes.values())):,} routes")
+    if (solution := model.branch(nodes, start) if model.integers else program.solve()) is None:
+        return Outcome(start, Bound())
     layout = {
-        link: _widest(carrying(routes, solution.values[flows]), problem.max_tunnels)
-        for link, (routes, flows) in offered.items()
+        link: _widest(carrying(own, solution.values[flows]), problem.max_tunnels)
+        for link, (own, flows) in offered.items()
     }
-    exact = complete and solution.bound > model.bound
-    bound = Bound(solution.bound, "integer program") if exact else Bound(model.bound, "cut LP")
-    return Outcome(cheaper(problem, _in_full(problem, layout), start), bound)
+    return Outcome(cheaper(problem, _in_full(problem, layout), start), Bound(solution.bound, "integer program"))
 
 
 def _offer(model: Model, link: int, routes: list[Path]) -> list[int]:

@@ -92,7 +92,7 @@ class Problem:
         return self.rounded_up(np.array(spare))
 
     def rounded_up(self, spare: Floats) -> Floats:
-        return np.ceil(spare - 5e-7 - 1e-10 * spare) + 0.0 if self.whole else spare
+        return rounded_up(spare) if self.whole else spare
 
     def price(self, layout: Layout) -> float:
         return float(self.cost @ self.spare(layout))
@@ -110,7 +110,7 @@ class Problem:
         return replace(self, room=room)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Bound:
     value: float = 0
     name: str = ""
@@ -123,6 +123,11 @@ class Design:
     layout: Layout
     bound: Bound = field(default_factory=Bound)
     notes: tuple[str, ...] = ()
+
+
+def rounded_up(amounts: Floats) -> Floats:
+    """The next whole numbers, but for a solver's rounding. Adding 0 turns -0 into 0."""
+    return np.ceil(amounts - 5e-7 - 1e-10 * amounts) + 0.0
 
 
 def loads(network: Network, demands: Sequence[PlannedDemand]) -> tuple[Floats, Floats]:

@@ -10,8 +10,9 @@ import numpy as np
 from sparewire.planner.arcs import Floats
 from sparewire.planner.options import Options, Watch
 from sparewire.planner.span.bounds import node_bound, tree_bound
-from sparewire.planner.span.exact import Model, by_cuts, by_routes, cheaper, proven, sharpened
+from sparewire.planner.span.exact import Model, Outcome, by_cuts, by_routes, cheaper, every_route, proven, sharpened
 from sparewire.planner.span.latching import latch
+from sparewire.planner.span.pricing import price_routes
 from sparewire.planner.span.problem import Bound, Design, Layout, Problem
 from sparewire.planner.span.reduction import reduced_spare
 from sparewire.planner.span.routeset import routeset_of
@@ -23,11 +24,16 @@ Method = Callable[[Problem, Options, Watch], Design]
 
 # What `best` takes to be quick, at effort 1.
 _QUICK_LINKS = 120  # for the integer program with split tunnels
-_QUICK_LEVELS = 1000  # links times distinct loads, for that with one tunnel a link
-_QUICK_ROUTES = 6000
+_QUICK_LEVELS = 120  # links times distinct loads, for that with one tunnel a link
+_BOUND_LEVELS = 3500  # the same, for its relaxation
+_QUICK_ROUTES = 2000
+_QUICK_CHOICES = 150  # routes, if the tunnels of a link are limited
 _QUICK_NODES = 500
 _QUICK_ROUNDS = 30
-_CUT_STEPS = 1e7  # rounds of cuts times loaded links times links
+_CUT_STEPS = 1e7  # rounds times loaded links times links
+_PRICING_STEPS = 1e6
+_MOST_ROUTES = 100_000  # that `exact` lists
+_MOST_CHOICES = 1000  # the same, where each route needs a variable that is 0 or 1
 
 
 def design(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, Design]:
@@ -42,16 +48,27 @@ def design(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, D
     return problem, method(problem, options, watch) if problem.fallback else Design({})
 
 
-def best_bound(problem: Problem, *bounds: Bound) -> Bound:
+def best_bound(problem: Problem, bound: Bound) -> Bound:
     simple = [node_bound(problem), *([tree_bound(problem)] if problem.max_tunnels == 1 else [])]
-    return sharpened(problem, max((*bounds, *simple), key=lambda bound: bound.value))
+    return sharpened(problem, max(bound, *simple))
 
 
-def _relaxed(problem: Problem, options: Options, watch: Watch) -> tuple[Floats | None, Model]:
-    """The spare capacities of the cut LP with split tunnels, as far as the effort goes."""
+def _rounds(problem: Problem, options: Options, steps: float) -> float:
+    return 1 + options.effort * steps / (len(problem.fallback) * len(problem.cost))
+
+
+def _relaxed(problem: Problem, options: Options, watch: Watch) -> tuple[Bound, Floats | None, Layout | None]:
+    """The linear program with split tunnels, as far as the effort goes: its bound, spare and, if it has them, tunnels."""
     model = Model(problem, watch)
-    values = model.relax(1 + options.effort * _CUT_STEPS / (len(problem.fallback) * len(problem.cost)))
-    return None if values is None else problem.rounded_up(values[: len(problem.cost)]), model
+    values = model.relax(_rounds(problem, options, _CUT_STEPS))
+    bound, spare = (
+        Bound(model.bound, "cut LP"),
+        None if values is None else problem.rounded_up(values[: len(problem.cost)]),
+    )
+    if problem.hop_limited:
+        priced = price_routes(problem, watch, _rounds(problem, options, _PRICING_STEPS))
+        return max(bound, priced.bound), None if priced.spare is None else problem.rounded_up(priced.spare), None
+    return bound, spare, model.layout(spare) if spare is not None and model.converged else None
 
 
 def _latched(problem: Problem, options: Options, watch: Watch, order: str, spare: Floats | None = None) -> Design:
@@ -62,7 +79,7 @@ def _latched(problem: Problem, options: Options, watch: Watch, order: str, spare
 
 
 def _bounded(problem: Problem, options: Options, watch: Watch, made: Design) -> Design:
-    return replace(made, bound=Bound(_relaxed(problem, options, watch)[1].bound, "cut LP"))
+    return replace(made, bound=_relaxed(problem, options, watch)[0])
 
 
 def _latching(problem: Problem, options: Options, watch: Watch, *, order: str) -> Design:
@@ -81,37 +98,56 @@ def _unused(
     return Design(heuristic(problem, watch))
 
 
-def _solved(problem: Problem, options: Options, watch: Watch, *, quick: bool) -> Design:
-    """`exact`; or, if it must be `quick`, `best`."""
-    scale = options.effort if quick else inf
-    start = None if problem.max_tunnels is None else _unsplit(problem, options, watch)
-    unsplit = problem.max_tunnels == 1
-    size = len(problem.cost) * (len(np.unique(problem.need)) / _QUICK_LEVELS if unsplit else 1 / _QUICK_LINKS)
-    routed = problem.hop_limited or (problem.max_tunnels or 1) > 1
-    if size > scale:
-        return _beyond_exact(problem, options, watch, start, routed)
-    if start is None and (routed or problem.max_new is not None):
-        start = _latched(problem, options, watch, "a2").layout
-    model, nodes = Model(problem, watch, unsplit=unsplit), int(_QUICK_NODES * scale) + 1 if quick else None
-    if routed:
-        routes = _QUICK_ROUTES if problem.max_tunnels is None else _QUICK_ROUTES / 20
-        outcome = by_routes(model, nodes, start, int(routes * scale / len(problem.fallback)) + 1 if quick else None)
-    else:
-        outcome = by_cuts(model, nodes, _QUICK_ROUNDS * scale, start)
+def _exact(problem: Problem, options: Options, watch: Watch) -> Design:
+    outcome = _programmed(problem, options, watch, inf)
     layout = outcome.layout or _latched(problem, options, watch, "a2").layout
-    unproven = not quick and not proven(problem, layout, best_bound(problem, outcome.bound).value)
+    if proven(problem, layout, best_bound(problem, outcome.bound).value):
+        return Design(layout, outcome.bound)
     why = "the search was stopped" if watch.stopped() else "there are too many routes to try them all"
-    return Design(layout, outcome.bound, (f"not proven optimal: {why}",) * unproven)
+    return Design(layout, outcome.bound, (f"not proven optimal: {why}",))
 
 
-def _beyond_exact(problem: Problem, options: Options, watch: Watch, start: Layout | None, routed: bool) -> Design:
-    spare, model = _relaxed(problem, options, watch)
-    if start is None and spare is not None and model.converged and not routed and problem.max_new is None:
-        start = model.layout(spare)
+def _best(problem: Problem, options: Options, watch: Watch) -> Design:
+    unsplit, levels = problem.max_tunnels == 1, len(problem.cost) * len(np.unique(problem.need))
+    if (levels / _QUICK_LEVELS if unsplit else len(problem.cost) / _QUICK_LINKS) <= options.effort:
+        outcome = _programmed(problem, options, watch, options.effort)
+        return Design(outcome.layout or _latched(problem, options, watch, "a2").layout, outcome.bound)
+    layout = None if problem.max_tunnels is None else _unsplit(problem, options, watch)
+    bound, spare, rounded = _relaxed(problem, options, watch)
+    if unsplit and levels <= _BOUND_LEVELS * options.effort:
+        model = Model(problem, watch, unsplit=True)
+        model.relax(_QUICK_ROUNDS * options.effort)
+        bound = max(bound, Bound(model.bound, "cut LP"))
+    if layout is None and problem.max_new is None:
+        layout = rounded
+    if layout is None:
+        layout = _latched(
+            problem, options, watch, "c1", None if spare is None else np.minimum(spare, problem.room)
+        ).layout
+    return Design(layout, bound)
+
+
+def _programmed(problem: Problem, options: Options, watch: Watch, effort: float) -> Outcome:
+    """The integer program that fits the problem, searched as far as `effort` goes."""
+    unsplit, nodes = problem.max_tunnels == 1, None if effort == inf else int(_QUICK_NODES * effort) + 1
+    start = None if problem.max_tunnels is None else _unsplit(problem, options, watch)
+    if not problem.hop_limited and problem.max_tunnels in (None, 1):
+        if start is None and problem.max_new is not None:
+            start = _latched(problem, options, watch, "a2").layout
+        return by_cuts(Model(problem, watch, unsplit=unsplit), nodes, _QUICK_ROUNDS * effort, start)
+    priced = price_routes(problem, watch)
     if start is None:
-        spare = None if spare is None else np.minimum(spare, problem.room)
-        start = _latched(problem, options, watch, "c1", spare).layout
-    return Design(start, Bound(model.bound, "cut LP"))
+        start = by_routes(Model(problem, watch), priced.routes, problem.fallback, nodes).layout or problem.fallback
+    if proven(problem, start, priced.bound.value) or watch.stopped():
+        return Outcome(start, priced.bound)
+    most = min(effort * (_QUICK_ROUTES if problem.max_tunnels is None else _QUICK_CHOICES), _MOST_ROUTES)
+    if (problem.max_tunnels or 1) > 1:
+        most = min(most, _MOST_CHOICES)
+    routes, listed_all = every_route(problem, int(most))
+    if not listed_all and problem.max_tunnels is None and effort < inf:
+        return Outcome(start, priced.bound)
+    outcome = by_routes(Model(problem, watch, unsplit=unsplit), routes, start, nodes)
+    return Outcome(outcome.layout, max(outcome.bound, priced.bound) if listed_all else priced.bound)
 
 
 def _unsplit(problem: Problem, options: Options, watch: Watch) -> Layout:
@@ -124,8 +160,8 @@ def _unsplit(problem: Problem, options: Options, watch: Watch) -> Layout:
 
 
 _METHODS: dict[str, Method] = {
-    "best": partial(_solved, quick=True),
-    "exact": partial(_solved, quick=False),
+    "best": _best,
+    "exact": _exact,
     **{f"latch-{order}": partial(_latching, order=order) for order in ("0", "a1", "a2", "a3", "b1", "c1", "c2")},
     "nrg1": partial(_reduction, backtrack=False, widest=True),
     "nrg2": partial(_reduction, backtrack=False, widest=False),

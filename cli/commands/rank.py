@@ -1,0 +1,133 @@
+"""sparewire rank."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparewire.cli.groups import with_groups
+from sparewire.cli.network_args import NetworkArgument, ReadArgs
+from sparewire.cli.output import JsonFlag, number, print_json, print_table, say
+from sparewire.cli.progress import watching
+from sparewire.cli.study_args import CsvFlag, WorkersOption, check_finite, check_one_format, print_csv
+from sparewire.topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from sparewire.planner.studies.rank import Candidate, Ranking
+
+_COLUMNS = ("a", "b", "net", "saved", "build_cost", "working", "protection", "measure", "exposed", "exact")
+_NUMBERS = ("build_cost", "metric", "cost", "capacity")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Plan")(rank)
+
+
+@with_groups
+def rank(
+    source: NetworkArgument,
+    reading: ReadArgs,
+    listed: Annotated[
+        str | None, typer.Option("--new-links", metavar="A:B[:COST],...", help="Candidates; else all absent pairs.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option("--candidates", metavar="FILE", help=f"CSV: a, b and any of {', '.join(_NUMBERS)}.")
+    ] = None,
+    by: Annotated[str, typer.Option(metavar="MEASURE", help="capacity, distance or cost.")] = "capacity",
+    build_cost: Annotated[float, typer.Option(metavar="X", min=0, help="Of candidates that give none.")] = 0,
+    exact: Annotated[int, typer.Option(metavar="N", min=0, help="Solve the best N exactly.")] = 5,
+    all_exact: Annotated[bool, typer.Option("--all-exact", help="Solve every candidate exactly.")] = False,
+    keep_pins: Annotated[bool, typer.Option("--keep-pins", help="Leave demands on their pinned paths.")] = False,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="Rows in the table; JSON and CSV have all.")] = 10,
+    workers: WorkersOption = None,
+    as_json: JsonFlag = False,
+    as_csv: CsvFlag = False,
+) -> None:
+    """Rank new links by the working and spare capacity that each would save."""
+    from sparewire.planner.jobs import local_workers
+    from sparewire.planner.studies import rank as study
+
+    check_one_format(as_json, as_csv)
+    check_finite("--build-cost", build_cost)
+    network, candidates = reading.load(source), None
+    if listed is not None or table is not None:
+        candidates = [*([] if listed is None else _listed(listed)), *(_read(table, reading.encoding) if table else [])]
+    with watching() as watch, local_workers(workers) as pool:
+        result = study.rank(
+            network,
+            candidates,
+            by=by,
+            build_cost=build_cost,
+            exact=None if all_exact else exact,
+            keep_pins=keep_pins,
+            workers=pool,
+            watch=watch,
+        )
+    if as_json:
+        print_json(asdict(result))
+    elif as_csv:
+        print_csv(_COLUMNS, map(asdict, result.rows))
+    else:
+        _print(result, top)
+
+
+def _listed(text: str) -> list["Candidate"]:
+    items = [[part.strip() for part in item.split(":")] for item in text.split(",")]
+    if odd := [item for item in items if len(item) not in (2, 3)]:
+        raise InputError(f"--new-links: {':'.join(odd[0])!r} is not A:B or A:B:COST")
+    return [_candidate("--new-links", dict(zip(("a", "b", "build_cost"), item, strict=False))) for item in items]
+
+
+def _read(path: Path, encoding: str | None) -> list["Candidate"]:
+    from sparewire.topologies.formats.cells import unguard
+    from sparewire.topologies.formats.delimited import split_rows
+    from sparewire.topologies.log import Log
+    from sparewire.topologies.text import read_text
+
+    text = read_text(path, encoding)
+    rows = list(split_rows(text, max(",;\t", key=text.partition("\n")[0].count), Log(str(path))))
+    header = [cell.strip().lower().replace(" ", "_") for cell in rows[0][1]] if rows else []
+    if not {"a", "b"} <= set(header) <= {"a", "b", *_NUMBERS} or len(set(header)) < len(header):
+        raise InputError(f"{path}:1: the header must name a and b, and may name {', '.join(_NUMBERS)}")
+    if wide := [line for line, cells in rows if len(cells) > len(header)]:
+        raise InputError(f"{path}:{wide[0]}: more cells than the header has")
+    return [_candidate(f"{path}:{n}", dict(zip(header, map(unguard, cells), strict=False))) for n, cells in rows[1:]]
+
+
+def _candidate(where: str, cells: dict[str, str]) -> "Candidate":
+    from sparewire.planner.studies.rank import Candidate
+    from sparewire.topologies.numerals import parse_number
+    from sparewire.topologies.rates import parse_rate
+
+    if not cells.get("a") or not cells.get("b"):
+        raise InputError(f"{where}: a candidate needs both its ends")
+    numbers = {}
+    for key in (key for key in _NUMBERS if cells.get(key)):
+        try:
+            numbers[key] = parse_rate(cells[key]) if key == "capacity" else parse_number(cells[key])
+        except InputError as error:
+            raise InputError(f"{where}: {key}: {error}") from None
+        if numbers[key] < 0:
+            raise InputError(f"{where}: {key}: {cells[key]} is below 0")
+    return Candidate(a=cells["a"], b=cells["b"], **numbers)
+
+
+def _print(result: "Ranking", top: int) -> None:
+    now, rows = result.baseline, result.rows[:top]
+    exposure = any(row.exposed for row in (now, *rows))
+    print_table(
+        ["#", "New link", "Saved", "Build cost", "Net", "Working", "Protection", *["Exposed"] * exposure, "Solved"],
+        (
+            [place, f"{row.a} - {row.b}", row.saved, row.build_cost, row.net, row.working, row.protection]
+            + [row.exposed] * exposure
+            + ["exactly" if row.exact else "screened"]
+            for place, row in enumerate(rows, 1)
+        ),
+    )
+    say()
+    say(f"{result.name or 'Network'}: {len(result.rows):,} of {result.candidates:,} candidates ranked by {result.by}")
+    say(
+        f"Now: {number(now.measure)} {result.unit}; working {number(now.working)}, protection {number(now.protection)}"
+        + f", exposed {number(now.exposed)}" * exposure
+    )

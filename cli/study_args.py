@@ -1,0 +1,28 @@
+"""What compare, rank and restorability share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import isfinite
+from typing import Annotated, Any
+
+import typer
+
+from sparewire.topologies.errors import InputError
+
+CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV only.")]
+WorkersOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes; else one for each core.")]
+
+
+def check_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise InputError("choose --json or --csv, not both")
+
+
+def check_finite(flag: str, value: float) -> None:
+    if not isfinite(value):
+        raise InputError(f"{flag}: {value} is not a finite number")
+
+
+def print_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    from sparewire.topologies.formats.cells import csv_text
+
+    print(csv_text(columns, ([row[key] for key in columns] for row in rows)), end="", flush=True)

@@ -1,0 +1,200 @@
+"""The least spare capacity over a scheme's eligible routes.
+
+Split rows are formulation 2 of Patel and others, section VI: whole spare capacities and continuous flows. Column
+generation solves the linear program, whose prices give the bound. A search then finds whole numbers.
+"""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+from scipy.sparse import csc_array, vstack
+
+from sparewire.planner.arcs import Floats, Ints, kernel
+from sparewire.planner.solver import Program, Solution
+from sparewire.planner.studies.loading import Indices, Loading
+
+_SWEEPS = 120
+_FEW_COLUMNS = 3000  # the integer program gets all the columns if there are no more than these
+_CLOSE = 5e-4  # the gap at which a larger program is left alone
+_NODES = 300
+
+
+class Master:
+    """The program over the columns offered so far. Spare capacities are its first variables."""
+
+    def __init__(self, loading: Loading, stopped: Callable[[], bool], *, whole_columns: bool = False) -> None:
+        self.loading, self.program, self.columns = loading, Program(), np.zeros(0, np.intp)
+        self.program.stop_when(stopped)
+        rows, cases, links = len(loading.link), len(loading.amount), len(loading.study.cost)
+        # Flows are in Mbit/s, to keep the solver's tolerance small against them, unless they must be 0 or 1.
+        self.unit = loading.amount[loading.case] if whole_columns else np.ones(len(loading.case))
+        total = np.ones(cases) if whole_columns else loading.amount
+        self.program.constraints(np.append(np.full(rows, -inf), total), np.append(loading.freed, total))
+        spare = csc_array((-np.ones(rows), (np.arange(rows), loading.link)), (rows + cases, links))
+        self.program.variables(loading.study.cost, spare)
+        for link, room in enumerate(loading.study.room.tolist()):
+            self.program.set_bounds(link, 0, room)
+
+    def offer(self, columns: Indices) -> bool:
+        loading, new = self.loading, np.setdiff1d(columns, self.columns)
+        member = csc_array(
+            (np.ones(len(new)), (loading.case[new], np.arange(len(new)))), (len(loading.amount), len(new))
+        )
+        taken = loading.matrix[:, new].multiply(self.unit[new])
+        self.program.variables(loading.penalty[new] * self.unit[new], vstack([taken, member]))
+        self.columns = np.append(self.columns, new)
+        return bool(len(new))
+
+    def rates(self, solution: Solution) -> Floats:
+        rates, values = np.zeros(len(self.unit)), solution.values[len(self.loading.study.cost) :]
+        rates[self.columns[: len(values)]] = np.maximum(values, 0)
+        return rates * self.unit
+
+    def generate(self, stopped: Callable[[], bool]) -> tuple[Solution | None, float]:
+        """Offer columns until none would help. Returns the last solution, and a bound that holds even if stopped."""
+        loading, last, bound = self.loading, None, 0.0
+        while not stopped() and (solution := self.program.solve()) and solution.optimal:
+            last, prices = solution, np.maximum(-solution.duals[: len(loading.link)], 0)
+            cost = loading.matrix.T @ prices + loading.penalty
+            least = np.minimum.reduceat(cost, loading.first[:-1])
+            excess = np.maximum(np.bincount(loading.link, prices, len(loading.study.cost)) - loading.study.cost, 0)
+            most = np.minimum(loading.study.room, 2 * loading.amount.sum())
+            bound = max(bound, float(least @ loading.amount - prices @ loading.freed - excess @ most))
+            gains = least < solution.duals[len(loading.link) :] - 1e-7
+            if not self.offer(_first_of_each(loading, gains[loading.case] & (cost == least[loading.case]))):
+                break
+        return last, bound
+
+
+def assign(loading: Loading, split: bool, stopped: Callable[[], bool]) -> tuple[Floats, float]:
+    """A rate for each column, and a lower bound on `loading.price` of any such rates."""
+    if not loading.cases:
+        return np.zeros(0), 0
+    best = _descend(loading, loading.first[:-1], 1, stopped)
+    master = Master(loading, stopped)
+    master.offer(np.append(np.flatnonzero(best), np.flatnonzero(loading.penalty)))
+    relaxed, bound = master.generate(stopped)
+    if relaxed is None:
+        return best, bound
+    rates, whole = master.rates(relaxed), loading.study.whole
+    if split:
+        best = min(rates, _dive(master, relaxed, stopped) if whole else rates, best, key=loading.price)
+    else:
+        largest = _first_of_each(loading, rates == np.maximum.reduceat(rates, loading.first[:-1])[loading.case])
+        best = min(best, *(_descend(loading, largest, heat, stopped) for heat in (0.1, 0.3, 1)), key=loading.price)
+    few = len(rates) <= _FEW_COLUMNS
+    settled = loading.price(best) <= sharpened(loading, bound) * (1 + (1e-9 if few else _CLOSE))
+    if settled or stopped() or (split and not whole):
+        return best, bound
+    columns = np.arange(len(rates)) if few else np.flatnonzero(rates + best)
+    found, proved = _branch(loading, columns, best, split, stopped)
+    return min(best, found, key=loading.price), max(bound, proved) if few else bound
+
+
+def sharpened(loading: Loading, bound: float) -> float:
+    """Whole capacities at whole prices have a whole cost."""
+    study = loading.study
+    whole = study.whole and np.array_equal(study.cost, np.floor(study.cost)) and not loading.penalty.any()
+    return float(np.ceil(bound - 1e-6 - 1e-9 * bound)) if whole else bound
+
+
+def _first_of_each(loading: Loading, marked: np.ndarray) -> Indices:
+    columns = np.flatnonzero(marked)
+    return columns[np.unique(loading.case[columns], return_index=True)[1]]
+
+
+def _dive(master: Master, solution: Solution, stopped: Callable[[], bool]) -> Floats:
+    """Round up the spare capacities nearest to it, and let the others fall, until all are whole."""
+    room = master.loading.study.room
+    while not stopped():
+        spare = solution.values[: len(room)]
+        lacking = np.ceil(spare - 1e-6) - spare
+        if not len(loose := np.flatnonzero(lacking > 1e-6)):
+            break
+        for link in loose[np.argsort(lacking[loose], kind="stable")[: len(loose) // 5 + 1]].tolist():
+            whole = min(np.ceil(spare[link]), room[link])
+            master.program.set_bounds(link, whole, whole)
+        if (further := master.program.solve()) is None:
+            break
+        solution = further
+    return master.rates(solution)
+
+
+def _branch(
+    loading: Loading, columns: Indices, start: Floats, split: bool, stopped: Callable[[], bool]
+) -> tuple[Floats, float]:
+    master, links = Master(loading, stopped, whole_columns=not split), len(loading.study.cost)
+    master.offer(columns)
+    for variable in range(0 if loading.study.whole else links, links + (0 if split else len(columns))):
+        master.program.make_integer(variable)
+    master.program.suggest(dict(enumerate([*loading.spare(start), *(start / master.unit)[master.columns]])))
+    if (solution := master.program.solve(nodes=_NODES)) is None:
+        return start, 0
+    rates = master.rates(solution)
+    return rates if split else np.round(rates / master.unit) * master.unit, solution.bound
+
+
+def _descend(loading: Loading, start: Indices, heat: float, stopped: Callable[[], bool]) -> Floats:
+    """One walk for each case. Each in turn takes its best, with the maximum over failures softened less and less."""
+    study, matrix, chosen = loading.study, loading.matrix, start.copy()
+    cost, room, columns = (
+        study.cost[loading.link],
+        study.room[loading.link],
+        (matrix.indptr, matrix.indices, matrix.data),
+    )
+    rng, best, least = np.random.default_rng(0), np.zeros(0), inf
+
+    def rates() -> Floats:
+        return np.bincount(chosen, loading.amount, len(loading.case))
+
+    for softness in heat * loading.amount.mean() * np.geomspace(2, 0.03, _SWEEPS):
+        load, peak = matrix @ rates() - loading.freed, loading.peaks(rates())
+        weight = np.bincount(loading.link, np.exp((load - peak[loading.link]) / softness), len(peak))
+        level = (peak + softness * np.log(weight + np.exp(-peak / softness)))[loading.link]
+        cases = rng.permutation(len(chosen)), loading.first, loading.amount, loading.penalty
+        _sweep(*cases, *columns, cost, room, level, softness, load, chosen)
+        if (price := loading.price(rates())) < least:
+            best, least = rates(), price
+        if stopped():
+            break
+    return best
+
+
+@kernel
+def _sweep(
+    order: Indices,
+    first: Indices,
+    amount: Floats,
+    penalty: Floats,
+    starts: Ints,
+    rows: Ints,
+    counts: Floats,
+    cost: Floats,
+    room: Floats,
+    level: Floats,
+    softness: float,
+    load: Floats,
+    chosen: Indices,
+) -> None:
+    """A row's price is its link's cost at the link's soft maximum `level`, and falls off exponentially below that."""
+    for case in order:
+        for slot in range(starts[chosen[case]], starts[chosen[case] + 1]):
+            load[rows[slot]] -= counts[slot] * amount[case]
+        least = inf
+        for column in range(first[case], first[case + 1]):
+            price = penalty[column] * amount[case]
+            for slot in range(starts[column], starts[column + 1]):
+                row, added = rows[slot], counts[slot] * amount[case]
+                low, high = (load[row] - level[row]) / softness, (load[row] + added - level[row]) / softness
+                price += (
+                    cost[row] * softness * (np.exp(min(high, 0)) - np.exp(min(low, 0)) + max(high, 0) - max(low, 0))
+                )
+                if load[row] + added > room[row] + 1e-7:
+                    price = inf
+                if price >= least:
+                    break
+            if price < least:
+                least, chosen[case] = price, column
+        for slot in range(starts[chosen[case]], starts[chosen[case] + 1]):
+            load[rows[slot]] += counts[slot] * amount[case]

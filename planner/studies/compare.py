@@ -1,0 +1,222 @@
+"""The restoration schemes side by side, on the same working routes. Each row is a verified plan."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from sparewire.planner.jobs import Workers, run_jobs
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.plan import NOT_REQUESTED, Plan
+from sparewire.planner.schemes import finish, make_plan
+from sparewire.planner.studies.assignment import assign, sharpened
+from sparewire.planner.studies.eligible import SCHEMES, SPECIAL_CASES, Study, cases, study_of, without_loops
+from sparewire.planner.studies.loading import Pick, loading_of, plan_of, taken_by
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.model import Network
+
+DEDICATED, OWN = "1+1", "path"
+ALL_SCHEMES = (*SCHEMES, DEDICATED, OWN)
+OPTIMAL, FEASIBLE, TIME_LIMIT = "optimal", "feasible", "time limit"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    scheme: str
+    split: bool
+    stub_release: bool
+    protection: float
+    cost: float
+    sccp: float | None  # the cost of the spare capacity as a percentage of that of the working capacity
+    lower_bound: float  # on the cost, over the scheme's eligible routes
+    gap: float | None  # the cost over the bound, less 1; None without a bound
+    status: str
+    unprotected: int  # demands that ask for protection and that some failure cuts off
+    seconds: float
+    plan: Plan = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    name: str
+    working: float
+    paths: int
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Variant:
+    scheme: str
+    split: bool = False
+    stub_release: bool = False
+
+    def admits(self, other: "Variant") -> bool:
+        """Whether whatever `other` does is open to this variant too."""
+        special = other.scheme == self.scheme or other.scheme in SPECIAL_CASES.get(self.scheme, ())
+        return special and other.split <= self.split
+
+
+@dataclass(frozen=True)
+class Answer:
+    picks: tuple[Pick, ...]
+    bound: float
+    seconds: float
+    timed_out: bool = False
+    plan: Plan | None = None  # if the row is not made from picks
+
+
+def compare(
+    network: Network,
+    *,
+    schemes: Sequence[str] = ALL_SCHEMES,
+    split: bool | None = None,
+    stub_release: bool | None = None,
+    paths: int = 20,
+    time_limit: float | None = None,
+    workers: Workers | None = None,
+    watch: Watch | None = None,
+) -> Comparison:
+    """Solve each variant over `paths` shortest routes, for at most `time_limit` seconds; None means both or no limit.
+
+    A row never costs more than one that is a special case of it, even if the limit cuts it short.
+    """
+    watch = watch or Watch()
+    if unknown := [scheme for scheme in schemes if scheme not in ALL_SCHEMES]:
+        raise InputError(f"no scheme to compare is called {unknown[0]!r}; choose from {', '.join(ALL_SCHEMES)}")
+    if not network.demands:
+        raise InputError("compare needs demands; use --demands or --mesh")
+    network = replace(network, links=tuple(replace(link, working=None) for link in network.links))
+    study, variants = study_of(network), _variants(schemes, split, stub_release)
+    # The last rows take longest, so they start first.
+    order = variants[::-1]
+    solved = run_jobs(partial(_solve, study, paths, time_limit), order, workers or Workers(), watch, "rows")
+    answers = {order[index]: answer for index, answer in solved.items()}
+    rows = tuple(_row(study, variant, answers) for variant in variants if variant in answers)
+    notes = tuple(_notes(study, rows))
+    return Comparison(name=network.name, working=float(study.working.sum()), paths=paths, rows=rows, notes=notes)
+
+
+def _variants(schemes: Sequence[str], split: bool | None, stub_release: bool | None) -> list[Variant]:
+    splits, releases = (True, False) if split is None else (split,), (False, True)
+    variants = [
+        Variant(scheme, splitting, release)
+        for splitting, scheme, release in product(splits, SCHEMES, releases)
+        # LR keeps both stubs in use, so its one row serves either choice.
+        if scheme in schemes and (not release if scheme == "LR" else stub_release in (None, release))
+    ]
+    return variants + [Variant(scheme) for scheme in (DEDICATED, OWN) if scheme in schemes]
+
+
+def _solve(study: Study, paths: int, time_limit: float | None, variant: Variant) -> Answer:
+    clock = Watch().clock
+    start, late = clock(), False
+
+    def stopped() -> bool:
+        nonlocal late
+        late = time_limit is not None and clock() - start >= time_limit
+        return late
+
+    if variant.scheme == OWN:
+        plan = make_plan(study.network, Options(scheme="path"), Watch(stopped=stopped))
+        return Answer((), plan.summary.lower_bound, clock() - start, late, plan)
+    if variant.scheme == DEDICATED:
+        plan = _dedicated(study, paths)
+        return Answer((), plan.summary.lower_bound, clock() - start, plan=plan)
+    picks, bound = _assigned(study, variant, paths, stopped)
+    return Answer(picks, bound, clock() - start, late)
+
+
+def _assigned(
+    study: Study, variant: Variant, paths: int, stopped: Callable[[], bool]
+) -> tuple[tuple[Pick, ...], float]:
+    wanted = cases(study, variant.scheme, paths)
+    if np.isfinite(study.room).any():
+        wanted = [replace(case, walks=(*case.walks, ())) for case in wanted]
+    loading = loading_of(study, wanted, variant.stub_release)
+    rates, bound = assign(loading, variant.split, stopped)
+    return loading.picks(rates), sharpened(loading, bound)
+
+
+def _dedicated(study: Study, paths: int) -> Plan:
+    """Each demand holds its cheapest disjoint route that has room, and shares it with nobody."""
+    held, picks = np.zeros((2, len(study.cost))), []
+    wanted = sorted(cases(study, "LDPR", paths), key=lambda case: -study.demands[case.demand].priority)
+    own: set[tuple[int, int]] = set()  # a demand with a route for each failure holds each arc once
+    for case in wanted:
+        demand, route = study.demands[case.demand], study.routes[case.demand]
+        for walk in (*case.walks, ()):
+            lanes = {a for arc in walk for a in ((arc,) if demand.one_way else (arc, arc ^ 1)) if arc not in route}
+            arcs = np.array([arc for arc in lanes if (case.demand, arc) not in own], np.intp)
+            if np.all(held[arcs & 1, arcs >> 1] + demand.rate * demand.protected <= study.room[arcs >> 1] + 1e-7):
+                break
+        held[arcs & 1, arcs >> 1] += demand.rate * demand.protected
+        own |= {(case.demand, arc) for arc in lanes}
+        picks.append(Pick(case.demand, case.failures, walk, 1))
+    # Two-way demands never share, so each costs at least the cheapest route of its dearest failure.
+    dearest: dict[int, float] = {}
+    for case, pick in zip(wanted, picks, strict=True):
+        demand, route = study.demands[case.demand], study.routes[case.demand]
+        cheapest = min(sum(study.cost[arc >> 1] for arc in walk if arc not in route) for walk in case.walks)
+        share = demand.protected * bool(pick.walk) / (1 + demand.one_way)
+        dearest[case.demand] = max(dearest.get(case.demand, 0), float(cheapest) * demand.rate * share)
+    plan = plan_of(study, DEDICATED, picks, held.max(axis=0), False)
+    return finish(_bounded(plan, sum(dearest.values()), "cheapest disjoint routes"))
+
+
+def _row(study: Study, variant: Variant, answers: dict[Variant, Answer]) -> Row:
+    answer = answers[variant]
+    plan = replace(answer.plan or _best_plan(study, variant, answers), seconds=round(answer.seconds, 4))
+    cost, bound, working = plan.summary.cost, plan.summary.lower_bound, float(study.cost @ study.working)
+    gap = 0.0 if cost <= bound else cost / bound - 1 if bound else None
+    return Row(
+        scheme=variant.scheme,
+        split=variant.split,
+        stub_release=variant.stub_release,
+        protection=plan.summary.protection,
+        cost=cost,
+        sccp=100 * cost / working if working else None,
+        lower_bound=bound,
+        gap=gap,
+        status=OPTIMAL if gap == 0 else TIME_LIMIT if answer.timed_out else FEASIBLE,
+        unprotected=len({x.demand for x in plan.unprotected if x.demand and x.reason != NOT_REQUESTED}),
+        seconds=plan.seconds,
+        plan=plan,
+    )
+
+
+def _best_plan(study: Study, variant: Variant, answers: dict[Variant, Answer]) -> Plan:
+    head, offers = study.arcs.graph.head.tolist(), []
+    for other, answer in answers.items():
+        if variant.admits(other):
+            picks = answer.picks
+            if variant.scheme == "PR" != other.scheme:
+                picks = tuple(replace(x, walk=without_loops(head, x.walk)) if x.walk else x for x in picks)
+            loading, rates = taken_by(study, picks, variant.stub_release)
+            # Routes chosen with stub release may not fit without it.
+            if np.all(loading.spare(rates) <= study.room + 5e-7) or other == variant:
+                offers.append((loading.price(rates), other != variant, len(offers), picks, loading, rates))
+    *_, picks, loading, rates = min(offers)
+    plan = plan_of(study, variant.scheme, picks, loading.spare(rates), variant.stub_release)
+    bound = answers[variant].bound - float(loading.penalty @ rates)
+    return finish(_bounded(plan, bound, "over the eligible routes"))
+
+
+def _bounded(plan: Plan, bound: float, name: str) -> Plan:
+    cost = plan.summary.cost
+    bound = cost if abs(bound - cost) <= 1e-4 + 1e-6 * cost else max(bound, 0)
+    return replace(plan, summary=replace(plan.summary, lower_bound=bound, bound=name))
+
+
+def _notes(study: Study, rows: Sequence[Row]) -> list[str]:
+    notes = []
+    if any(row.scheme in ("LDPR", DEDICATED) for row in rows):
+        answers = Counter(case.demand for case in cases(study, "LDPR", 1))
+        if trapped := sum(count > 1 for count in answers.values()):
+            notes.append(f"{trapped} demands have no link-disjoint route; LDPR and 1+1 give them one for each failure")
+    if len({row.unprotected for row in rows}) > 1:
+        notes.append("the rows protect different demands, so their costs do not compare directly")
+    return notes

@@ -1,0 +1,145 @@
+"""The routes that each restoration scheme may take.
+
+After Patel, Chandrasekaran and Venkatesan, "A Comparative Study of Restoration Schemes and Spare Capacity Assignments
+in Mesh Networks", sections II and V. A scheme here also gets the routes of every scheme that is a special case of it,
+so LR, OQPR, IQPR and PR nest, as do LDPR and PR.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import inf
+
+import numpy as np
+
+from sparewire.planner.arcs import Arcs, Floats
+from sparewire.planner.options import Options
+from sparewire.planner.plan import PlannedDemand, Unprotected
+from sparewire.planner.routing import route_demands
+from sparewire.planner.span.problem import loads
+from sparewire.planner.span.routes import Path, priced, shortest_routes
+from sparewire.topologies.graph import bridges
+from sparewire.topologies.model import Network
+
+SCHEMES = ("LR", "OQPR", "IQPR", "LDPR", "PR")
+SPECIAL_CASES = {"LR": (), "OQPR": ("LR",), "IQPR": ("LR", "OQPR"), "LDPR": (), "PR": SCHEMES[:-1]}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A demand, the failures that it answers in one way, and its walks from source to target for doing so."""
+
+    demand: int
+    failures: tuple[int, ...]
+    walks: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    """The working routes that all the rows of a comparison share."""
+
+    network: Network
+    demands: tuple[PlannedDemand, ...]
+    unrouted: tuple[Unprotected, ...]
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        return Arcs(self.network)
+
+    @cached_property
+    def routes(self) -> list[Path]:
+        """By demand; empty if it has no capacity reserved."""
+        reserved = ([lsp for lsp in demand.lsps if not lsp.best_effort] for demand in self.demands)
+        return [tuple(self.arcs.of(lsps[0].route) or ()) if lsps else () for lsps in reserved]
+
+    @cached_property
+    def bridges(self) -> set[int]:
+        cut = set(bridges(self.network))
+        return {number for number, link in enumerate(self.network.links) if link.id in cut}
+
+    @cached_property
+    def working(self) -> Floats:
+        return loads(self.network, self.demands)[0]
+
+    @cached_property
+    def cost(self) -> Floats:
+        return np.array([link.cost for link in self.network.links], np.float64)
+
+    @cached_property
+    def room(self) -> Floats:
+        capacity = np.array([inf if link.capacity is None else link.capacity for link in self.network.links])
+        return np.maximum(capacity - self.working, 0)
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether spare capacity comes in whole Mbit/s, which it does if the rates and capacities do."""
+        amounts = np.array([*self.room, *(x.rate * part for x in self.demands for part in (1, x.protected))])
+        return np.array_equal(amounts, np.floor(amounts))
+
+
+def study_of(network: Network) -> Study:
+    return Study(network, *route_demands(network, Options(scheme="path")))
+
+
+def cases(study: Study, scheme: str, paths: int) -> list[Case]:
+    """What `scheme` must restore, with the `paths` cheapest routes between each pair of nodes that it may join."""
+    graph, head = study.arcs.graph, study.arcs.graph.head.tolist()
+    prices = study.cost + 1e-9  # of free routes, the shortest
+
+    @cache
+    def between(source: int, target: int, *without: int) -> list[Path]:
+        return shortest_routes(graph, priced(prices, without), source, target, len(study.network.nodes), paths)
+
+    def detours(route: Path, first: int, last: int, failed: int) -> list[Path]:
+        """Keep the route but for its hops `first` to `last`."""
+        ways = between(head[route[first] ^ 1], head[route[last]], failed)
+        return [route[:first] + way + route[last + 1 :] for way in ways]
+
+    found, longer = [], _longer_sides(study)
+    for demand, route in enumerate(study.routes):
+        failures = tuple(arc >> 1 for arc in route if arc >> 1 not in study.bridges)
+        if not failures or not study.demands[demand].protected * study.demands[demand].rate:
+            continue
+        end = len(route) - 1
+        disjoint = between(head[route[0] ^ 1], head[route[end]], *failures) if scheme in ("LDPR", "PR") else []
+        if scheme == "LDPR" and disjoint:
+            found.append(Case(demand, failures, tuple(disjoint)))
+            continue
+        for hop, arc in enumerate(route):
+            if arc >> 1 in study.bridges:
+                continue
+            before, after = (0, hop), (hop, end)
+            stretches = {
+                "LR": [(hop, hop)],
+                "OQPR": [(hop, hop), after if arc in longer else before],
+                "IQPR": [(hop, hop), before, after],
+                "LDPR": [(0, end)],  # no route avoids the whole working route, so each failure gets its own
+                "PR": [(0, end), (hop, hop), before, after],
+            }[scheme]
+            walks = [walk for stretch in dict.fromkeys(stretches) for walk in detours(route, *stretch, arc >> 1)]
+            if scheme == "PR":
+                walks = [*(without_loops(head, walk) for walk in walks), *disjoint]
+            found.append(Case(demand, (arc >> 1,), tuple(dict.fromkeys(walks))))
+    return found
+
+
+def without_loops(head: list[int], walk: Path) -> Path:
+    nodes, arcs = [head[walk[0] ^ 1]], list[int]()
+    for arc in walk:
+        if head[arc] in nodes:
+            keep = nodes.index(head[arc])
+            del nodes[keep + 1 :], arcs[keep:]
+        else:
+            nodes.append(head[arc])
+            arcs.append(arc)
+    return tuple(arcs)
+
+
+def _longer_sides(study: Study) -> set[int]:
+    """For each link, the arc towards the side that OQPR reroutes: the one where its traffic has further to go."""
+    beyond: dict[int, float] = defaultdict(float)
+    for demand, route in zip(study.demands, study.routes, strict=True):
+        for hop, arc in enumerate(route):
+            beyond[arc] += demand.rate * (len(route) - 1 - hop)
+            beyond[arc ^ 1] += demand.rate * hop
+    return {max(2 * link, 2 * link + 1, key=beyond.__getitem__) for link in range(len(study.cost))}

@@ -1,0 +1,180 @@
+"""The spare capacity that restoration routes take, as a sparse matrix, and the plan that a choice of them makes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
+
+from sparewire.planner.arcs import Floats
+from sparewire.planner.options import Options
+from sparewire.planner.plan import (
+    BRIDGE,
+    CAPACITY,
+    NOT_REQUESTED,
+    Backup,
+    Plan,
+    Unprotected,
+    planned_link,
+    summarize,
+)
+from sparewire.planner.span.problem import rounded_up
+from sparewire.planner.span.routes import Path
+from sparewire.planner.studies.eligible import Case, Study
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A share of a demand that takes `walk` under each of `failures`. The empty walk gives the share up."""
+
+    demand: int
+    failures: tuple[int, ...]
+    walk: Path
+    share: float
+
+
+@dataclass(frozen=True)
+class Loading:
+    """A column for each walk of each case, and a row for each failure and direction of a link that some walk loads."""
+
+    study: Study
+    cases: Sequence[Case]
+    matrix: csc_array  # spare taken for each Mbit/s restored
+    freed: Floats  # by row: what stub release gives back
+    link: Indices  # by row
+    first: Indices  # column by case, and the end
+    case: Indices  # by column
+    amount: Floats  # by case: Mbit/s to restore
+    penalty: Floats  # by column, for each Mbit/s
+
+    def peaks(self, rates: Floats) -> Floats:
+        """By link: the most that any failure puts on it, given a rate for each column."""
+        peaks = np.zeros(len(self.study.cost))
+        np.maximum.at(peaks, self.link, self.matrix @ rates - self.freed)
+        return peaks
+
+    def spare(self, rates: Floats) -> Floats:
+        return rounded_up(self.peaks(rates)) if self.study.whole else self.peaks(rates)
+
+    def price(self, rates: Floats) -> float:
+        return float(self.study.cost @ self.spare(rates) + self.penalty @ rates)
+
+    def picks(self, rates: Floats) -> tuple[Pick, ...]:
+        used = np.flatnonzero(rates > 1e-9 * self.amount[self.case])
+        totals = np.bincount(self.case[used], rates[used], len(self.cases))
+        return tuple(
+            Pick(case.demand, case.failures, case.walks[column - self.first[number]], float(rate / totals[number]))
+            for column, number, rate in zip(used, self.case[used], rates[used], strict=True)
+            for case in [self.cases[number]]
+        )
+
+
+def loading_of(study: Study, cases: Sequence[Case], stub_release: bool) -> Loading:
+    """An LSP may always reuse its own working capacity, once. With `stub_release` the others may too."""
+    walks = [walk for case in cases for walk in case.walks]
+    sizes = np.array([len(case.walks) for case in cases], np.intp)
+    case_of = np.repeat(np.arange(len(cases)), sizes)
+    demand_of = np.array([case.demand for case in cases], np.intp)[case_of]
+    everyone = np.arange(len(study.demands))
+    own, taken = _lanes(study, study.routes, everyone), _lanes(study, walks, demand_of)
+    if not stub_release:
+        taken = (taken - own[demand_of]).maximum(0)
+    lanes, links = own.shape[1], len(study.cost)
+    failures = [case.failures for case in cases for _ in case.walks]
+    columns = np.repeat(np.arange(len(walks)), np.fromiter(map(len, failures), np.intp))
+    entries = taken[columns].tocoo()
+    keys = np.fromiter(chain.from_iterable(failures), np.intp)[entries.row] * lanes + entries.col
+    rows, row_of = np.unique(keys, return_inverse=True)
+    freed = np.zeros(len(rows))
+    if stub_release:
+        hit = _counts([[arc >> 1 for arc in route] for route in study.routes], links)
+        rates = np.array([demand.rate for demand in study.demands], np.float64)
+        freed = (hit.T @ own.multiply(rates[:, None])).toarray().ravel()[rows]
+    return Loading(
+        study,
+        cases,
+        csc_array((entries.data, (row_of, columns[entries.row])), (len(rows), len(walks))),
+        freed,
+        rows % lanes * links // lanes,
+        np.concatenate([[0], np.cumsum(sizes)]),
+        case_of,
+        np.array([study.demands[case.demand].rate * study.demands[case.demand].protected for case in cases], float),
+        # Giving traffic up costs more than any walk could.
+        np.array([0 if walk else len(each) for walk, each in zip(walks, failures, strict=True)])
+        * (10 * study.cost.sum() + 1),
+    )
+
+
+def _lanes(study: Study, walks: Sequence[Path], demands: Indices) -> csr_array:
+    """How often each walk uses each arc; or each link, if no demand is one-way and so both directions are alike."""
+    if not any(demand.one_way for demand in study.demands):
+        return _counts([[arc >> 1 for arc in walk] for walk in walks], len(study.cost))
+    back = (
+        [] if study.demands[x].one_way else [arc ^ 1 for arc in walk] for walk, x in zip(walks, demands, strict=True)
+    )
+    return _counts([[*walk, *more] for walk, more in zip(walks, back, strict=True)], 2 * len(study.cost))
+
+
+def _counts(lists: list[list[int]], width: int) -> csr_array:
+    columns = np.fromiter(chain.from_iterable(lists), np.intp)
+    rows = np.repeat(np.arange(len(lists)), np.fromiter(map(len, lists), np.intp))
+    return csr_array((np.ones(len(columns)), (rows, columns)), (len(lists), width))
+
+
+def taken_by(study: Study, picks: Sequence[Pick], stub_release: bool) -> tuple[Loading, Floats]:
+    """`picks` as a loading of their own, and their rates in it."""
+    loading = loading_of(study, [Case(x.demand, x.failures, (x.walk,)) for x in picks], stub_release)
+    return loading, loading.amount * np.array([pick.share for pick in picks])
+
+
+def plan_of(study: Study, method: str, picks: Sequence[Pick], spare: Floats, stub_release: bool) -> Plan:
+    network, arcs = study.network, study.arcs
+    amounts = zip(network.links, study.working.tolist(), spare.tolist(), strict=True)
+    links = tuple(planned_link(link, working=working, protection=protection) for link, working, protection in amounts)
+    names = [f"link:{link.id}" for link in network.links]
+    backups: dict[int, dict[tuple[Path, float], list[str]]] = defaultdict(lambda: defaultdict(list))
+    shares: dict[tuple[int, int, Path], float] = defaultdict(float)
+    for pick in picks:
+        for failed in pick.failures:
+            shares[pick.demand, failed, pick.walk] += pick.share
+    for (demand, failed, walk), share in shares.items():
+        backups[demand][walk, min(share, 1)].append(names[failed])
+    demands = list(study.demands)
+    for number, ways in backups.items():
+        named = tuple(
+            Backup(nodes=arcs.nodes(walk), links=arcs.links(walk), scenarios=tuple(under), share=share)
+            for (walk, share), under in ways.items()
+            if walk
+        )
+        demands[number] = replace(demands[number], lsps=(replace(demands[number].lsps[0], backups=named),))
+    return Plan(
+        name=network.name,
+        scheme="path",
+        method=method,
+        options=Options(scheme="path", failure_dependent=True, stub_release=stub_release),
+        installable=False,
+        nodes=network.nodes,
+        links=links,
+        demands=tuple(demands),
+        unprotected=(*study.unrouted, *_exposed(study, picks, names)),
+        summary=summarize(links),
+    )
+
+
+def _exposed(study: Study, picks: Sequence[Pick], names: list[str]) -> Iterator[Unprotected]:
+    dropped: dict[int, list[int]] = defaultdict(list)
+    for pick in picks:
+        dropped[pick.demand] += () if pick.walk else pick.failures
+    for number, (demand, route) in enumerate(zip(study.demands, study.routes, strict=True)):
+        if route and not demand.protected * demand.rate:
+            yield Unprotected(demand=demand.name, reason=NOT_REQUESTED)
+            continue
+        cut = [arc >> 1 for arc in route if arc >> 1 in study.bridges]
+        for reason, failures in ((BRIDGE, cut), (CAPACITY, dropped[number])):
+            if failures:
+                yield Unprotected(demand=demand.name, reason=reason, scenarios=tuple(names[x] for x in failures))

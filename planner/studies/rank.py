@@ -1,0 +1,206 @@
+"""Which new link pays back most (Rawat, chapter 5): add it, reroute the demands, and plan span restoration again.
+
+The screen is the cut LP, started from the cuts of the network as it is. It can only overstate a saving, so solving
+candidates exactly from the top down, until the best are all exact, finds the true best.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import networkx as nx
+import numpy as np
+
+from sparewire.planner.arcs import Floats
+from sparewire.planner.jobs import Workers, run_jobs
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.routing import Routed, route_demands
+from sparewire.planner.schemes import finish
+from sparewire.planner.span.candidates import absent_pairs, kilometres, new_links
+from sparewire.planner.span.exact import Model, Side, by_cuts, cheaper
+from sparewire.planner.span.problem import Design, Problem, loads, problem_of
+from sparewire.planner.span.result import plan_of
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.graph import multigraph
+from sparewire.topologies.model import Demand, Link, Network
+
+MEASURES = ("capacity", "distance", "cost")
+_OPTIONS = Options(scheme="span", method="exact")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """A link to consider. What is not given is estimated from the links in place."""
+
+    a: str
+    b: str
+    build_cost: float | None = None  # in the unit of the measure
+    metric: float | None = None
+    cost: float | None = None
+    capacity: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    working: float
+    protection: float
+    measure: float  # working and protection together, weighted by the measure
+    exposed: float  # Mbit/s of link load that is not restored, and of demand that has no capacity
+    exact: bool  # False: screened, which may understate `protection` and `measure`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranked(Totals):
+    a: str
+    b: str
+    saved: float
+    build_cost: float
+    net: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking:
+    name: str
+    by: str
+    unit: str
+    baseline: Totals
+    candidates: int  # more than the rows if the ranking was stopped
+    rows: tuple[Ranked, ...]  # best first
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the jobs share. Links' costs are the weights of the measure."""
+
+    network: Network
+    staying: tuple[Demand, ...]  # pinned to the routes that they have now
+    moving: tuple[Demand, ...]
+    sides: tuple[Side, ...] = ()
+
+    @cached_property
+    def distances(self) -> Floats:
+        return np.asarray(nx.floyd_warshall_numpy(multigraph(self.network), weight="metric"))
+
+    def with_link(self, link: Link) -> Network:
+        """A demand moves only if the link shortens its shortest route, so that ties among routes earn nothing."""
+        node = {node.name: number for number, node in enumerate(self.network.nodes)}
+        ends = np.array([(node[demand.source], node[demand.target]) for demand in self.staying], np.intp)
+        (source, target), far, a, b = ends.reshape(-1, 2).T, self.distances, node[link.a], node[link.b]
+        through = np.minimum(far[source, a] + far[b, target], far[source, b] + far[a, target]) + link.metric
+        gains = (through < far[source, target] * (1 - 1e-9)).tolist()
+        demands = tuple(new if gain else old for old, new, gain in zip(self.staying, self.moving, gains, strict=True))
+        return replace(self.network, links=(*self.network.links, link), demands=demands)
+
+
+def rank(
+    network: Network,
+    candidates: Sequence[Candidate] | None = None,
+    *,
+    by: str = "capacity",
+    build_cost: float = 0,
+    exact: int | None = 5,
+    keep_pins: bool = False,
+    workers: Workers | None = None,
+    watch: Watch | None = None,
+) -> Ranking:
+    """Rank `candidates`, or all absent pairs, by net saving. The first `exact` rows are exact; None means all.
+
+    `build_cost` is for the candidates that have none. One that leaves more traffic exposed than now comes last.
+    """
+    workers, watch = workers or Workers(), watch or Watch()
+    if not network.demands and all(link.working is None for link in network.links):
+        raise InputError("rank needs a load: give demands, --mesh, or `working` on the links")
+    if candidates is None:
+        candidates = [Candidate(a=a, b=b) for a, b in absent_pairs(network)]
+    weight, unit = _measure(network, by)
+    links = [replace(link, cost=weight(link)) for link in _links(network, candidates)]
+    network = replace(network, links=tuple(replace(link, cost=weight(link)) for link in network.links))
+    setting = _setting(network, keep_pins, watch)
+    baseline = _totals(network, setting.sides, True, watch)
+    costs = [build_cost if candidate.build_cost is None else candidate.build_cost for candidate in candidates]
+
+    def ranked(index: int, totals: Totals) -> Ranked:
+        saved, link = baseline.measure - totals.measure, links[index]
+        return Ranked(
+            **vars(totals), a=link.a, b=link.b, saved=saved, build_cost=costs[index], net=saved - costs[index]
+        )
+
+    def place(index: int) -> tuple[bool, float, int]:
+        return rows[index].exposed > baseline.exposed + 1e-6, -round(rows[index].net, 5), index
+
+    found = run_jobs(partial(_evaluate, setting, exact is None), links, workers, watch, "candidates")
+    rows = {index: ranked(index, totals) for index, totals in found.items()}
+    tried: set[int] = set()
+    while not watch.stopped() and (top := [x for x in sorted(rows, key=place)[:exact] if x not in tried]):
+        tried.update(top)
+        top = [index for index in top if not rows[index].exact]
+        found = run_jobs(
+            partial(_evaluate, setting, True), [links[x] for x in top], workers, watch, "the best, exactly"
+        )
+        rows |= {top[number]: ranked(top[number], totals) for number, totals in found.items()}
+    ordered = tuple(rows[index] for index in sorted(rows, key=place))
+    return Ranking(name=network.name, by=by, unit=unit, baseline=baseline, candidates=len(links), rows=ordered)
+
+
+def _measure(network: Network, by: str) -> tuple[Callable[[Link], float], str]:
+    if by == "capacity":
+        return lambda link: 1, "Mbit/s"
+    if by == "cost":
+        return lambda link: link.cost, "cost"
+    if by != "distance":
+        raise InputError(f"cannot rank by {by!r}; choose from {', '.join(MEASURES)}")
+    if km := kilometres(network):
+        return lambda link: km(link.a, link.b), "Mbit/s x km"
+    return lambda link: link.metric, "Mbit/s x metric"
+
+
+def _links(network: Network, candidates: Sequence[Candidate]) -> list[Link]:
+    estimated = new_links(network, [(candidate.a, candidate.b) for candidate in candidates])
+    return [
+        replace(
+            link, **{key: x for key in ("metric", "cost", "capacity") if (x := getattr(candidate, key)) is not None}
+        )
+        for candidate, link in zip(candidates, estimated, strict=True)
+    ]
+
+
+def _setting(network: Network, keep_pins: bool, watch: Watch) -> Setting:
+    routed, _, problem = _loaded(network)
+    model = Model(problem, watch)
+    model.relax()
+    staying = tuple(
+        replace(demand, path=now.lsps[0].route.nodes) if now.lsps and not now.lsps[0].best_effort else demand
+        for demand, now in zip(network.demands, routed[0], strict=True)
+    )
+    moving = network.demands if keep_pins else tuple(replace(demand, path=()) for demand in network.demands)
+    return Setting(network, staying, moving, tuple({side.tobytes(): side for side in model.sides}.values()))
+
+
+def _loaded(network: Network) -> tuple[Routed, Floats, Problem]:
+    routed = route_demands(network, _OPTIONS)
+    working, wanted = loads(network, routed[0])
+    return routed, working, problem_of(network, working, wanted)
+
+
+def _evaluate(setting: Setting, exact: bool, link: Link) -> Totals:
+    return _totals(setting.with_link(link), setting.sides, exact, Watch())
+
+
+def _totals(network: Network, sides: Sequence[Side], exact: bool, watch: Watch) -> Totals:
+    routed, working, problem = _loaded(network)
+    model = Model(problem, watch, sides=sides)
+    if exact:
+        outcome = by_cuts(model)
+        made = Design(cheaper(problem, outcome.layout), outcome.bound)
+        plan = finish(plan_of(problem, made, working, routed, _OPTIONS))
+        spare, exact = np.array([link.protection for link in plan.links]), plan.summary.lower_bound >= plan.summary.cost
+    else:
+        spare = relaxed if (relaxed := model.relax()) is not None else np.zeros(len(working))
+    unserved = {entry.demand for entry in routed[1]}
+    return Totals(
+        working=float(working.sum()),
+        protection=float(spare.sum()),
+        measure=float(problem.cost @ (working + spare)),
+        exposed=float((problem.wanted - problem.need).sum() + sum(x.rate for x in routed[0] if x.name in unserved)),
+        exact=exact,
+    )
