@@ -6,7 +6,7 @@ import hashlib
 from html import escape
 from importlib.resources import files
 
-_SCRIPTS = ("dom", "table", "labels", "camera", "map", "headline", "panel", "tables", "live", "main")
+_SCRIPTS = "dom model table shapes labels camera paint map headline panel tables live main"
 _READABLE = 1_000_000  # bytes of data; more than this is compressed
 
 
@@ -19,7 +19,7 @@ def map_page(name: str, document: bytes | None) -> str:
     elif document is not None:
         packed = base64.b64encode(gzip.compress(document, 6, mtime=0)).decode()
         data = f'<script id="data" type="application/gzip">{packed}</script>'
-    script = "\n".join(_static(f"{part}.js") for part in _SCRIPTS)
+    script = "\n".join(_static(f"{part}.js") for part in _SCRIPTS.split())
     return html_page(name, "map.css", _static("map.html") + data, script, online=document is None)
 
 

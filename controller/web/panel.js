@@ -1,0 +1,161 @@
+// Beside the map: what the selected failure does, or where the selected demand goes.
+
+// A button that selects something. While the pointer or the focus is on it, the map traces `routes`.
+function pick(actions, text, selection, routes = []) {
+  return html("button", { class: "pick", "data-key": JSON.stringify(selection), onclick: () => actions.select(selection),
+    ...tracing(actions, routes) }, text);
+}
+
+function tracing(actions, routes) {
+  const [on, off] = [() => actions.trace(routes), () => actions.trace([])];
+  return routes.length ? { onpointerenter: on, onfocus: on, onpointerleave: off, onblur: off } : {};
+}
+
+const pickFailure = (actions, model, name, text) => (model.failure.has(name) ? pick(actions, text, { fail: name }) : text);
+const part = (heading, ...children) => html("div", { class: "part" }, html("h3", {}, heading), children);
+const panelViews = new Map();
+
+function panelTable(name, table, order = {}) {
+  const host = html("div", { "data-table": name });
+  if (!panelViews.has(name)) panelViews.set(name, order);
+  drawTable(host, { size: 6, ...table }, panelViews.get(name));
+  return host;
+}
+
+function panelHeading(actions, text) {
+  return html("div", { class: "bar" }, html("h2", {}, text),
+    html("button", { id: "clear", "data-key": "clear", onclick: () => actions.select({}) }, "Clear"));
+}
+
+function routeList(actions, model, routes, note) {
+  const entry = (route) => html("li", { tabindex: 0, ...tracing(actions, [route]) }, routeText(model, route),
+    html("span", { class: "quiet" }, ` · ${note(route)}`));
+  return html("ul", { class: "routes" }, routes.map(entry));
+}
+
+function restPanel({ model }, actions) {
+  const groups = model.failures.filter((failure) => failure.kind === "srlg");
+  const [heading, weight] = model.by_capacity ? ["Working", (x) => model.links[x.links[0]].working] : ["Traffic hit", (x) => x.hit_rate];
+  const columns = [
+    { title: "Link", value: (x) => x.subject, show: (x) => pick(actions, x.subject, { fail: x.name }) },
+    { title: `${heading}, Mbit/s`, numeric: true, value: weight },
+  ];
+  const groupColumns = [{ ...columns[0], title: "SRLG" }, { title: "Links", numeric: true, value: (x) => x.links.length }];
+  const links = model.failures.filter((failure) => failure.kind === "link");
+  return [
+    html("h2", {}, "What happens if it fails?"),
+    html("p", {}, `Click a link or a node to fail it${model.demands.length ? ", or a demand in the table for its routes" : ""}.`),
+    groups.length > 0 && part("Shared-risk groups", panelTable("groups", { columns: groupColumns, rows: groups })),
+    part("The busiest links", panelTable("busiest", { columns, rows: links, empty: "There are no links." },
+      { sort: columns[1].title, descending: true })),
+    model.summary.notes.length > 0 && part("From the planner", model.summary.notes.map((note) => html("p", {}, note))),
+    part("Keys", html("p", { class: "quiet" },
+      "Tab to the map; arrows move, Enter fails and Esc clears. +, − and 0 zoom, as does Ctrl with the wheel. / finds a name.")),
+  ];
+}
+
+// The answer in a few sentences, each with whether it is bad news.
+function verdictOf(model, failure) {
+  const [hit, lost, ended] = [failure.hit.length, failure.lost.length, failure.ended.length];
+  const lines = [];
+  if (hit) lines.push([`It hits ${counted(hit, "demand")}, ${mbits(failure.hit_rate)}.`]);
+  if (ended) lines.push([`No plan can save the ${counted(ended, "demand")} with an end here.`]);
+  if (lost) lines.push([`${counted(lost, "demand")} ${lost === 1 ? "is" : "are"} lost, ${mbits(failure.lost_rate)}.`, true]);
+  else if (hit > ended) lines.push([`${model.installable ? "The switches restore" : "The plan restores"} all${ended ? " the others" : ""}.`]);
+  else if (model.demands.length) lines.push(hit ? [""] : ["No demand crosses it."]);
+  else if (failure.lost_rate) lines.push([`${mbits(failure.lost_rate)} of working capacity is not restored.`, true]);
+  else if (failure.kind !== "node") lines.push(["The working capacity is restored in full."]);
+  else if (failure.tunnels.length) lines.push(["Traffic between its neighbours takes the node's bypasses."]);
+  else lines.push(["No tunnel goes round it.", true]);
+
+  const stages = hasStages(failure) ? { at_once: "At once, ", after: "After the controller, " } : { after: "" };
+  for (const [stage, when] of Object.entries(stages)) {
+    const over = failure[stage].over.map((place) => model.links[place].id);
+    if (over.length) lines.push([`${when}${counted(over.length, "link")} overloaded: ${listed(over)}.`, true]);
+  }
+  if (!failure.at_once.over.length && !failure.after.over.length) lines.push(["No link is overloaded."]);
+  const exposure = (entry) => entry.link !== null && (entry.scenarios.includes(failure.name) || failure.name === `link:${entry.link}`);
+  const exposed = model.unprotected.filter(exposure).filter((x) => !x.scenarios.length || x.scenarios.includes(failure.name));
+  for (const reason of new Set(exposed.map((x) => x.reason))) {
+    const links = listed(exposed.filter((x) => x.reason === reason).map((x) => x.link));
+    lines.push([`${links} unprotected: ${REASONS.get(reason) ?? reason}.`, true]);
+  }
+  if (!failure.covered) lines.push([`This plan was not made for ${failure.kind.replace("srlg", "SRLG")} failures.`]);
+  return lines.filter(([text]) => text);
+}
+
+function fatesOf(model, failure) {
+  const fates = (gaps, fate) => picked(model.demands, gaps).map((demand) => [demand, fate]);
+  return new Map([...fates(failure.hit, "restored"), ...fates(failure.ended, "ends here"), ...fates(failure.lost, "lost")]);
+}
+
+function loadTable({ model, failure, stage }, actions) {
+  const changes = changesOf(model, failure);
+  const load = (title, when) => ({
+    title,
+    numeric: true,
+    value: (link) => loadWith(link, changes.get(link)[when]),
+    show(link) {
+      const over = failure[when].over.some((place) => model.links[place] === link);
+      return html("span", { class: over ? "bad" : null }, over && "! ", number(this.value(link)));
+    },
+  });
+  const columns = [
+    { title: "Link", value: (link) => link.id, show: (link) => pickFailure(actions, model, `link:${link.id}`, link.id) },
+    { title: "Before", numeric: true, value: (link) => link.load },
+    ...(hasStages(failure) ? [load("At once", "at_once"), load("After", "after")] : [load("After", "after")]),
+    { title: "Limit", numeric: true, value: (link) => link.limit },
+  ];
+  const rows = [...changes.keys()].sort((a, b) => changes.get(b)[stage] - changes.get(a)[stage]);
+  return panelTable("loads", { columns, rows, empty: "No load changes." });
+}
+
+function failurePanel(view, actions) {
+  const { model, failure } = view;
+  const links = failure.links.map((place) => model.links[place]);
+  const related = failure.kind === "link" ? links[0].srlgs.map((group) => [`srlg:${group}`, group])
+    : failure.kind === "srlg" ? links.map((link) => [`link:${link.id}`, link.id]) : [];
+  const fates = fatesOf(model, failure);
+  const columns = [
+    { title: "Demand", value: (x) => x.name, show: (x) => pick(actions, x.name, { fail: failure.name, demand: x.name }, backupsOf(x, failure)) },
+    { title: "Mbit/s", numeric: true, value: (x) => x.rate },
+    { title: "Outcome", value: (x) => fates.get(x), show: (x) => html("span", { class: fates.get(x) === "lost" ? "bad" : null }, fates.get(x)) },
+  ];
+  const urgency = (demand) => ["lost", "restored", "ends here"].indexOf(fates.get(demand));
+  const rows = [...fates.keys()].sort((a, b) => urgency(a) - urgency(b) || b.rate - a.rate);
+  return [
+    panelHeading(actions, `If ${failure.kind.replace("srlg", "SRLG")} ${failure.subject} fails`),
+    html("p", { id: "verdict" }, verdictOf(model, failure).map(([text, bad]) => html("span", { class: bad ? "bad" : null }, `${text} `))),
+    related.length > 0 && part(failure.kind === "link" ? "In shared-risk groups" : "Its links",
+      html("p", { class: "chips" }, related.map(([name, text]) => pickFailure(actions, model, name, text)))),
+    failure.tunnels.length > 0 && part("Bypass tunnels", routeList(actions, model, failure.tunnels, (x) => mbits(x.rate))),
+    part(model.by_capacity ? "Loads with all working capacity full, Mbit/s" : "Loads that change, Mbit/s", loadTable(view, actions)),
+    rows.length > 0 && part("Demands hit", panelTable("hit", { columns, rows })),
+  ];
+}
+
+function demandPanel({ model, failure, demand, live }, actions) {
+  const hops = (route) => counted(route.links.length, "hop");
+  const use = (x) => (x.under ? `${hops(x)}${x.share < 1 ? `, ${percent(x.share)} of it` : ""}, under ${listed(x.under)}` : hops(x));
+  const crossed = demand.routes.flatMap((route) => route.links).map((place) => model.links[place]);
+  const backups = backupsOf(demand, failure);
+  const why = (x) => html("p", { class: "bad" },
+    `Unprotected${x.scenarios.length ? ` under ${listed(x.scenarios)}` : ""}: ${REASONS.get(x.reason) ?? x.reason}.`);
+  const state = live && demandState(model, demand, live);
+  return [
+    panelHeading(actions, `Demand ${demand.name}`),
+    html("p", { id: "verdict" }, `${mbits(demand.rate)} from ${demand.from.name} to ${demand.to.name}${demand.one_way ? ", one way" : " and back"}. `,
+      state ? `Now ${state}.` : coverText(model, demand) === "protected" && "Protected."),
+    demand.exposures.map(why),
+    failure && html("p", {}, "Under ", pick(actions, failure.name, { fail: failure.name }), `: ${fatesOf(model, failure).get(demand) ?? "not hit"}.`),
+    part("Working route", demand.routes.length ? routeList(actions, model, demand.routes, hops) : html("p", {}, "It has none.")),
+    part(backups.length > 1 ? "Backups" : "Backup", backups.length ? routeList(actions, model, backups, use)
+      : html("p", {}, crossed.some((link) => link.bypasses.length) ? "None: it relies on its links' bypass tunnels." : "It has none.")),
+    crossed.length > 0 && part("Fail a link of its route", html("p", { class: "chips" },
+      crossed.map((link) => pick(actions, link.id, { fail: `link:${link.id}`, demand: demand.name }, link.bypasses)))),
+  ];
+}
+
+function drawPanel(view, actions) {
+  refill(byId("panel"), (view.demand ? demandPanel : view.failure ? failurePanel : restPanel)(view, actions));
+}
