@@ -43,12 +43,11 @@ class ApiArgs(TlsArgs):
         import grpc
 
         from sparewire.controller.client import connect
-        from sparewire.controller.security import check_exposure, parse_address
+        from sparewire.controller.security import parse_address
 
         address, tls = parse_address(self.api, "--api"), self.tls()
-        check_exposure(address, "--api", tls, self.insecure)
         try:
-            with connect(address, tls) as stub:
+            with connect(address, tls, self.insecure) as stub:
                 yield stub
         except grpc.RpcError as error:
             details = error.details() or error.code().name

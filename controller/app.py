@@ -1,10 +1,15 @@
-"""The Ryu app. Its handlers only pass messages on, because the framework blocks a switch while they run."""
+"""The Ryu app. Its handlers only pass messages on, because the framework blocks a switch while they run.
 
+`sparewire run` loads it. Another manager may load it too; it then takes its settings from the environment.
+"""
+
+from contextlib import ExitStack
 from typing import Any
 
-from sparewire.controller.framework import App, handler, ofp_event, ofproto_v1_3
+from sparewire.controller.framework import CONF, App, handler, ofp_event, ofproto_v1_3, open_door
 from sparewire.southbound.connection import Connection
 
+_STATES = [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
 _MESSAGES = [
     ofp_event.EventOFPBarrierReply,
     ofp_event.EventOFPErrorMsg,
@@ -23,15 +28,26 @@ class Sparewire(App):  # type: ignore[misc]
 
     def __init__(self, *args: Any, **context: Any) -> None:
         super().__init__(*args, **context)
-        self._post = context["sparewire_post"]
+        self._resources = ExitStack()
+        if "sparewire" not in context:
+            from sparewire.controller.serve import open_hosted
+
+            protected = bool(CONF.ctl_privkey and CONF.ctl_cert and CONF.ca_certs)
+            context["sparewire"] = open_hosted(self._resources, CONF.ofp_listen_host, protected)
+        self._switchboard = context["sparewire"]
+        self._door = open_door()
         self._connections: dict[Any, Connection] = {}
 
-    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
+    def close(self) -> None:
+        self._resources.close()
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, _STATES)  # type: ignore[untyped-decorator]
     def state_changed(self, event: Any) -> None:
         if event.state == handler.MAIN_DISPATCHER:
-            self._connections[event.datapath] = Connection(event.datapath, self._post)
+            self._connections[event.datapath] = Connection(event.datapath, self._door)
+            self._switchboard.add(self._connections[event.datapath])
         elif connection := self._connections.pop(event.datapath, None):
-            connection.lost()
+            self._switchboard.remove(connection)
 
     @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def message_arrived(self, event: Any) -> None:

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import grpc
 
-from sparewire.controller.security import Address, Tls
+from sparewire.controller.security import Address, Tls, check_exposure, parse_address
+from sparewire.proto.api_v1_pb2 import GetLeaderRequest
 from sparewire.proto.api_v1_pb2_grpc import ControllerStub
 
 _OPTIONS = (
@@ -25,6 +26,13 @@ def open_channel(address: Address, tls: Tls | None = None) -> grpc.Channel:
 
 
 @contextmanager
-def connect(address: Address, tls: Tls | None = None) -> Iterator[ControllerStub]:
+def connect(address: Address, tls: Tls | None = None, insecure: bool = False) -> Iterator[ControllerStub]:
+    """Connect to the controller at `address`, or to its leader if it is a standby."""
+    check_exposure(address, "--api", tls, insecure)
+    with open_channel(address, tls) as channel:
+        leader = ControllerStub(channel).GetLeader(GetLeaderRequest(), timeout=30)
+    if leader.address:
+        address = parse_address(leader.address, "the leader's address")
+        check_exposure(address, "the leader at", tls, insecure)
     with open_channel(address, tls) as channel:
         yield ControllerStub(channel)

@@ -1,41 +1,105 @@
-"""The only module that imports the OpenFlow framework."""
+"""The only module that imports the OpenFlow framework, and that knows how os-ken and Ryu differ.
 
+os-ken runs on native threads. Ryu runs on eventlet's green threads, whose queues and sockets may be touched only from
+the one native thread that they share. Sparewire's own threads are always native, as gRPC and the planner need.
+"""
+
+import os
+import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from importlib import import_module
+from queue import SimpleQueue
 from typing import Any
-
-from os_ken import cfg
-from os_ken.base import app_manager
-from os_ken.controller import controller as _registers_options  # noqa: F401
-from os_ken.controller import handler, ofp_event
-from os_ken.ofproto import ofproto_v1_3
 
 from sparewire.controller.security import Address, Tls
 from sparewire.topologies.errors import InputError
 
-__all__ = ["App", "handler", "ofp_event", "ofproto_v1_3", "start_apps"]
+NAME = "ryu" if "ryu" in sys.modules else os.environ.get("SPAREWIRE_FRAMEWORK", "os-ken")
+if NAME not in ("os-ken", "ryu"):
+    raise InputError(f"no framework is called {NAME!r}; choose os-ken or ryu")
 
-App: Any = app_manager.OSKenApp
+if "eventlet" in sys.modules and import_module("eventlet.patcher").is_monkey_patched("thread"):
+    raise SystemExit(
+        "sparewire: eventlet has patched this process's threads, under which gRPC would hang it. Start your apps with "
+        "'sparewire run --framework ryu --app MODULE', or give ryu-manager --enable-debugger, "
+        "which leaves threads alone."
+    )
+
+
+def _load(module: str) -> Any:
+    try:
+        return import_module(f"{NAME.replace('-', '_')}.{module}")
+    except ModuleNotFoundError as error:
+        raise InputError(f"the framework {NAME} is not installed here ({error}); see docs/plugin.md") from None
+
+
+_hub, _manager = _load("lib.hub"), _load("base.app_manager")
+_load("controller.controller")  # registers the options that `start_apps` sets
+handler, ofp_event = _load("controller.handler"), _load("controller.ofp_event")
+ofproto_v1_3, CONF = _load("ofproto.ofproto_v1_3"), _load("cfg").CONF
+App: Any = _manager.RyuApp if NAME == "ryu" else _manager.OSKenApp
+
+Task = Callable[[], object]
+
+
+def open_door() -> Callable[[Task], object]:
+    """Call it from an app. With the result, any thread can run a task where the framework allows, and wait for it."""
+    if NAME != "ryu":
+        return lambda task: task()
+    tasks: SimpleQueue[tuple[Task, Future[object]]] = SimpleQueue()
+    bell, push = os.pipe()
+
+    def run(task: Task, outcome: Future[object]) -> None:
+        try:
+            outcome.set_result(task())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    def answer() -> None:
+        while True:
+            import_module("eventlet.hubs").trampoline(bell, read=True)
+            for _ in os.read(bell, 4096):
+                _hub.spawn(run, *tasks.get_nowait())
+
+    def knock(task: Task) -> object:
+        tasks.put((task, outcome := Future[object]()))
+        os.write(push, b".")
+        return outcome.result()
+
+    _hub.spawn(answer)
+    return knock
 
 
 def start_apps(modules: Sequence[str], listen: Address, tls: Tls | None, **context: Any) -> None:
     """Load the apps in `modules`, hand each the `context`, and listen for switches."""
-    cfg.CONF([], default_config_files=[], default_config_dirs=[])
-    options: dict[str, Any] = {"ofp_listen_host": listen.ip, "ofp_tcp_listen_port": listen.port}
-    if tls is not None:
-        options |= {"ofp_ssl_listen_port": listen.port, "ca_certs": str(tls.authority)}
-        options |= {"ctl_cert": str(tls.certificate), "ctl_privkey": str(tls.key)}
-    for name, value in options.items():
-        cfg.CONF.set_override(name, value)
-    manager = app_manager.AppManager.get_instance()
+    manager = _manager.AppManager.get_instance()
     for module in modules:
         try:
             manager.load_apps([module])
         except ImportError as error:
             raise InputError(f"cannot load the app {module}: {error}") from None
         if module not in manager.applications_cls:
-            raise InputError(f"cannot load the app {module}: it defines no subclass of {App.__name__}")
+            raise InputError(f"cannot load the app {module}: it defines no subclass of {NAME}'s {App.__name__}")
+    CONF([], default_config_files=[], default_config_dirs=[])
+    options: dict[str, Any] = {"ofp_listen_host": listen.ip, "ofp_tcp_listen_port": listen.port}
+    if tls is not None:
+        options |= {"ofp_ssl_listen_port": listen.port, "ca_certs": str(tls.authority)}
+        options |= {"ctl_cert": str(tls.certificate), "ctl_privkey": str(tls.key)}
+    for name, value in options.items():
+        CONF.set_override(name, value)
+    started: Future[None] = Future()
+
+    def host() -> None:
+        try:
+            services = manager.instantiate_apps(**manager.create_contexts(), **context)
+        except Exception as error:
+            started.set_exception(error)
+        else:
+            started.set_result(None)
+            _hub.joinall(services)
+
     # The framework's threads cannot be stopped. Started from a daemon thread they are daemons too, and end with us.
-    starter = threading.Thread(target=manager.instantiate_apps, kwargs=manager.create_contexts() | context, daemon=True)
-    starter.start()
-    starter.join()
+    threading.Thread(target=host, name=NAME, daemon=True).start()
+    started.result()

@@ -109,6 +109,14 @@ class Replanner:
         self._asked.append((self._settings.min_gain if min_gain is None else min_gain, reply := Future[Optimised]()))
         return reply
 
+    def give_up(self) -> None:
+        """End the search, and fail what is waiting. The loop has stopped."""
+        if self._search is not None:
+            self._search.abandoned = True
+        replies: list[Future[Any]] = [request.reply for request in self.requests]
+        for reply in (*replies, *(reply for _, reply in self._asked)):
+            reply.set_exception(TimeoutError("the controller has stopped leading; ask again"))
+
     def switches_clean(self) -> None:
         """The switches hold the target's rules and no others."""
         if self.target is not None and not self.busy:

@@ -39,6 +39,7 @@ class Runtime:
         self._running = False
         self._inbox.put(lambda: None)
         self._thread.join(5)
+        self._controller.replanner.give_up()
 
     def post(self, message: Message) -> None:
         self._inbox.put(lambda: self._controller.handle(message, time.monotonic()))

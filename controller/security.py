@@ -70,9 +70,13 @@ def check_exposure(address: Address, flag: str, tls: Tls | None, insecure: bool)
 
 def check_bindable(address: Address, flag: str) -> None:
     """The frameworks bind in threads of their own, where a failure would go unseen."""
+    listen_on(address, flag).close()
+
+
+def listen_on(address: Address, flag: str) -> socket.socket:
     try:
         family = socket.AF_INET6 if ip_address(address.ip).version == 6 else socket.AF_INET
-        socket.create_server((address.ip, address.port), family=family).close()
+        return socket.create_server((address.ip, address.port), family=family)
     except ValueError:
         raise InputError(f"{flag}: {address.host!r} is not an IP address") from None
     except OSError as error:

@@ -1,6 +1,7 @@
 """Put the parts together and serve until told to stop."""
 
 import logging
+import os
 import signal
 import sys
 import threading
@@ -8,51 +9,101 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from sparewire.controller.framework import start_apps
+from sparewire.controller.etcd import Etcd
 from sparewire.controller.planning import rehearse
-from sparewire.controller.runtime import Runtime
-from sparewire.controller.security import Address, Tls, check_bindable, check_exposure
+from sparewire.controller.seat import Seat, stand_for_election
+from sparewire.controller.security import Address, Tls, check_bindable, check_exposure, parse_address
 from sparewire.controller.service import start_api
 from sparewire.controller.settings import Settings, checked
 from sparewire.controller.store import SqliteStore
+from sparewire.southbound.connection import Switchboard
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.load import load_network
 
 log = logging.getLogger("sparewire")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Endpoints:
-    listen: Address
+class Deployment:
+    """Where the controller listens, and where it keeps its state."""
+
     api: Address
+    web: Address | None = None
     tls: Tls | None = None
     insecure: bool = False
+    state: Path | None = None
+    etcd: str | None = None
+    advertise: Address | None = None  # the API's address as other machines know it
 
 
-def serve(settings: Settings, endpoints: Endpoints, state: Path | None, apps: tuple[str, ...] = ()) -> None:
-    settings = checked(settings)
-    for flag, address in (("--listen", endpoints.listen), ("--api", endpoints.api)):
-        check_exposure(address, flag, endpoints.tls, endpoints.insecure)
-        check_bindable(address, flag)
-    with ExitStack() as stack:
-        store = SqliteStore(state)
-        stack.callback(store.close)
-        rehearse(settings.options)
-        runtime = Runtime(settings, store)
-        # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
-        sys.setswitchinterval(0.001)
-        runtime.start()
-        stack.callback(runtime.stop)
-        start_apps(("sparewire.controller.app", *apps), endpoints.listen, endpoints.tls, sparewire_post=runtime.post)
-        stack.callback(start_api(runtime, endpoints.api, endpoints.tls).stop, 1)
-        log.info(
-            "scheme %s; switches connect to %s; the API is at %s",
-            settings.options.scheme,
-            endpoints.listen,
-            endpoints.api,
-        )
-        if state is None:
-            log.warning("no --state folder: requests made through the API will not outlive this process")
+def serve(settings: Settings, deployment: Deployment, listen: Address, apps: tuple[str, ...] = ()) -> None:
+    from sparewire.controller import framework
+
+    _check(listen, "--listen", deployment)
+    etcd = None if deployment.etcd is None else Etcd(deployment.etcd, deployment.tls, deployment.insecure)
+    if etcd and deployment.state:
+        raise InputError("choose --state or --etcd; 'sparewire migrate' moves a state to etcd")
+    advertised = deployment.advertise or deployment.api
+    if etcd and advertised.host in ("0.0.0.0", "::"):
+        raise InputError(f"standbys cannot send clients to {advertised}; give --advertise ADDRESS")
+    with ExitStack() as resources:
+        seat = _open_seat(resources, settings, deployment)
+        framework.start_apps(("sparewire.controller.app", *apps), listen, deployment.tls, sparewire=seat.switchboard)
+        log.info("switches connect to %s, through %s; the API is at %s", listen, framework.NAME, deployment.api)
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
+        if etcd:
+            stand_for_election(seat, etcd, str(advertised), stop)
         stop.wait()
         log.info("stopping; the switches keep their rules")
+
+
+def open_hosted(resources: ExitStack, listen_host: str, listens_with_tls: bool) -> Switchboard:
+    """Start under somebody else's app manager, which listens for the switches itself."""
+    variable = os.environ.get
+    try:
+        insecure = variable("SPAREWIRE_INSECURE") == "1"
+        if not (Address(listen_host, 0).is_loopback or listens_with_tls or insecure):
+            raise InputError(
+                f"the manager listens on {listen_host}: give it --ofp-listen-host 127.0.0.1, or TLS with --ca-certs, "
+                "or set SPAREWIRE_INSECURE=1"
+            )
+        source, state = variable("SPAREWIRE_NETWORK"), variable("SPAREWIRE_STATE")
+        api = parse_address(variable("SPAREWIRE_API", "50051"), "SPAREWIRE_API")
+        settings = Settings(network=load_network(source, note=log.info)) if source else Settings()
+        deployment = Deployment(api=api, insecure=insecure, state=Path(state) if state else None)
+        return _open_seat(resources, settings, deployment).switchboard
+    except InputError as error:
+        raise SystemExit(f"sparewire: {error}") from None
+
+
+def _open_seat(resources: ExitStack, settings: Settings, deployment: Deployment) -> Seat:
+    settings = checked(settings)
+    _check(deployment.api, "--api", deployment)
+    if deployment.web:
+        _check(deployment.web, "--web-address", deployment)
+    store = None if deployment.etcd else SqliteStore(deployment.state)
+    rehearse(settings.options)
+    # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
+    sys.setswitchinterval(0.001)
+    seat = Seat(settings)
+    if store:
+        resources.callback(store.close)
+        seat.take(store)
+        resources.callback(seat.leave)
+        if deployment.state is None:
+            log.warning("no --state folder: requests made through the API will not outlive this process")
+    resources.callback(start_api(seat, deployment.api, deployment.tls).stop, 1)
+    if deployment.web:
+        from sparewire.controller.web.server import start_web
+
+        resources.callback(start_web(lambda: seat.runtime, deployment.web, deployment.tls))
+        log.info("the page and /metrics are at http%s://%s", "s" if deployment.tls else "", deployment.web)
+    log.info("the scheme is %s", settings.options.scheme)
+    return seat
+
+
+def _check(address: Address, flag: str, deployment: Deployment) -> None:
+    check_exposure(address, flag, deployment.tls, deployment.insecure)
+    check_bindable(address, flag)

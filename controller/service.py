@@ -17,6 +17,7 @@ from sparewire.controller.intent import Conflict, Refusal
 from sparewire.controller.loop import Controller
 from sparewire.controller.replanner import Request
 from sparewire.controller.runtime import Runtime
+from sparewire.controller.seat import Seat
 from sparewire.controller.security import Address, Tls
 from sparewire.controller.status import CARRIED, status_of
 from sparewire.controller.store import StoreError
@@ -61,9 +62,19 @@ def _answers(method: Callable[[Any, Any, grpc.ServicerContext], T]) -> Callable[
 
 
 class Service(pb_grpc.ControllerServicer):
-    def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+    def __init__(self, seat: Seat) -> None:
+        self._seat = seat
         self._watchers = BoundedSemaphore(_WATCHERS)
+
+    @property
+    def _runtime(self) -> Runtime:
+        if (runtime := self._seat.runtime) is None:
+            leader = f"the leader is {self._seat.leader}" if self._seat.leader else "there is no leader now"
+            raise NotReady(f"this controller is a standby; {leader}")
+        return runtime
+
+    def GetLeader(self, request: pb.GetLeaderRequest, context: grpc.ServicerContext) -> pb.Leader:
+        return pb.Leader(leading=self._seat.runtime is not None, address=self._seat.leader)
 
     @_answers
     def GetStatus(self, request: pb.GetStatusRequest, context: grpc.ServicerContext) -> pb.Status:
@@ -147,7 +158,7 @@ class Service(pb_grpc.ControllerServicer):
         if not self._watchers.acquire(blocking=False):
             context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{_WATCHERS} clients are watching already")
         try:
-            journal = self._runtime.journal
+            journal = self._seat.journal
             seen = request.after if request.after <= journal.sequence else 0  # a number from before a restart
             while context.is_active():
                 for event in journal.after(seen, wait=0.5 if request.follow else 0):
@@ -173,12 +184,14 @@ class Service(pb_grpc.ControllerServicer):
         return done
 
 
-def start_api(runtime: Runtime, address: Address, tls: Tls | None) -> grpc.Server:
+def start_api(seat: Seat, address: Address, tls: Tls | None) -> grpc.Server:
     # Without this option a second controller could bind the same port, and share the calls.
     server = grpc.server(ThreadPoolExecutor(_THREADS), options=[("grpc.so_reuseport", 0)])
-    pb_grpc.add_ControllerServicer_to_server(Service(runtime), server)
+    pb_grpc.add_ControllerServicer_to_server(Service(seat), server)
     checker = health.HealthServicer()
-    checker.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+    states = health_pb2.HealthCheckResponse
+    seat.on_change = lambda: checker.set(SERVICE, states.SERVING if seat.runtime else states.NOT_SERVING)
+    seat.on_change()
     health_pb2_grpc.add_HealthServicer_to_server(checker, server)
     reflection.enable_server_reflection((SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
     try:

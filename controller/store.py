@@ -7,6 +7,8 @@ from typing import Protocol
 
 from sparewire.topologies.errors import InputError
 
+FILE_NAME = "state.sqlite"
+
 
 class StoreError(Exception):
     """The store did not confirm a write."""
@@ -25,7 +27,7 @@ class SqliteStore:
     """One file in `folder`, locked while it is open. With no folder, nothing outlives the process."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._where = ":memory:" if folder is None else str(folder / "state.sqlite")
+        self._where = ":memory:" if folder is None else str(folder / FILE_NAME)
         try:
             if folder is not None:
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)

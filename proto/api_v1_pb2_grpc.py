@@ -34,6 +34,11 @@ class ControllerStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.GetLeader = channel.unary_unary(
+                '/sparewire.v1.Controller/GetLeader',
+                request_serializer=sparewire_dot_proto_dot_api__v1__pb2.GetLeaderRequest.SerializeToString,
+                response_deserializer=sparewire_dot_proto_dot_api__v1__pb2.Leader.FromString,
+                _registered_method=True)
         self.GetStatus = channel.unary_unary(
                 '/sparewire.v1.Controller/GetStatus',
                 request_serializer=sparewire_dot_proto_dot_api__v1__pb2.GetStatusRequest.SerializeToString,
@@ -88,6 +93,13 @@ class ControllerStub:
 
 class ControllerServicer:
     """Missing associated documentation comment in .proto file."""
+
+    def GetLeader(self, request, context):
+        """On a standby, every call but this one and WatchEvents fails with UNAVAILABLE and names the leader.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
     def GetStatus(self, request, context):
         """Missing associated documentation comment in .proto file."""
@@ -154,6 +166,11 @@ class ControllerServicer:
 
 def add_ControllerServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'GetLeader': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetLeader,
+                    request_deserializer=sparewire_dot_proto_dot_api__v1__pb2.GetLeaderRequest.FromString,
+                    response_serializer=sparewire_dot_proto_dot_api__v1__pb2.Leader.SerializeToString,
+            ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
                     request_deserializer=sparewire_dot_proto_dot_api__v1__pb2.GetStatusRequest.FromString,
@@ -214,6 +231,33 @@ def add_ControllerServicer_to_server(servicer, server):
  # This class is part of an EXPERIMENTAL API.
 class Controller:
     """Missing associated documentation comment in .proto file."""
+
+    @staticmethod
+    def GetLeader(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sparewire.v1.Controller/GetLeader',
+            sparewire_dot_proto_dot_api__v1__pb2.GetLeaderRequest.SerializeToString,
+            sparewire_dot_proto_dot_api__v1__pb2.Leader.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def GetStatus(request,

@@ -36,6 +36,8 @@ class ControllerStub:
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> ControllerAsyncStub: ...
+    GetLeader: _grpc.UnaryUnaryMultiCallable[_api_v1_pb2.GetLeaderRequest, _api_v1_pb2.Leader]
+    """On a standby, every call but this one and WatchEvents fails with UNAVAILABLE and names the leader."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_api_v1_pb2.GetStatusRequest, _api_v1_pb2.Status]
     GetTopology: _grpc.UnaryUnaryMultiCallable[_api_v1_pb2.GetTopologyRequest, _api_v1_pb2.Topology]
     GetPlan: _grpc.UnaryUnaryMultiCallable[_api_v1_pb2.GetPlanRequest, _api_v1_pb2.Plan]
@@ -52,6 +54,8 @@ class ControllerStub:
 @_typing.type_check_only
 class ControllerAsyncStub(ControllerStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
+    GetLeader: _aio.UnaryUnaryMultiCallable[_api_v1_pb2.GetLeaderRequest, _api_v1_pb2.Leader]  # type: ignore[assignment]
+    """On a standby, every call but this one and WatchEvents fails with UNAVAILABLE and names the leader."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_api_v1_pb2.GetStatusRequest, _api_v1_pb2.Status]  # type: ignore[assignment]
     GetTopology: _aio.UnaryUnaryMultiCallable[_api_v1_pb2.GetTopologyRequest, _api_v1_pb2.Topology]  # type: ignore[assignment]
     GetPlan: _aio.UnaryUnaryMultiCallable[_api_v1_pb2.GetPlanRequest, _api_v1_pb2.Plan]  # type: ignore[assignment]
@@ -66,6 +70,14 @@ class ControllerAsyncStub(ControllerStub):
     WatchEvents: _aio.UnaryStreamMultiCallable[_api_v1_pb2.WatchEventsRequest, _api_v1_pb2.Event]  # type: ignore[assignment]
 
 class ControllerServicer(metaclass=_abc_1.ABCMeta):
+    @_abc_1.abstractmethod
+    def GetLeader(
+        self,
+        request: _api_v1_pb2.GetLeaderRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_api_v1_pb2.Leader, _abc.Awaitable[_api_v1_pb2.Leader]]:
+        """On a standby, every call but this one and WatchEvents fails with UNAVAILABLE and names the leader."""
+
     @_abc_1.abstractmethod
     def GetStatus(
         self,

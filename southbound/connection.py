@@ -1,10 +1,12 @@
-"""A `Channel` over a Ryu or os-ken datapath."""
+"""A `Channel` over a Ryu or os-ken datapath, and the switchboard that hands such channels to a controller."""
 
 import logging
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from queue import SimpleQueue
+from functools import partial
+from itertools import count
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from sparewire.southbound.channel import (
@@ -20,7 +22,7 @@ from sparewire.southbound.channel import (
     Refused,
 )
 from sparewire.southbound.openflow import Codec, bare_flow
-from sparewire.southbound.rules import COOKIE, METER_IDS, Rule, key_of, table_of
+from sparewire.southbound.rules import COOKIE, METER_IDS, key_of, table_of
 from sparewire.southbound.update import Change
 
 log = logging.getLogger(__name__)
@@ -28,12 +30,23 @@ log = logging.getLogger(__name__)
 # The framework numbers other apps' messages from a random start. Ours are an exchange's number under this mark.
 _XID_MARK, _XID_MASK = 0x5300_0000, 0x00FF_FFFF
 _CHUNK = 1 << 15
+_IDLE = 1.0  # seconds; os-ken notices that a switch has gone only when it next sends to it
+
+
+@dataclass(frozen=True)
+class Role:
+    """What this process is to the switches."""
+
+    post: Callable[[Message], None] | None = None  # the controller's inbox; None on a standby
+    generation: int | None = None  # of the leader; None where there is only one controller
+    deposed: Callable[[], None] = lambda: None  # called when a switch knows of a newer leader
 
 
 @dataclass
 class _Exchange:
     """Requests that share an xid. A barrier ends them, and its reply comes after all their replies and errors."""
 
+    role: Role
     done: Callable[["_Exchange"], None]
     entries: list[Any] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
@@ -42,30 +55,42 @@ class _Exchange:
 class Connection:
     """Sends from a thread of its own, since the framework's `send` blocks while a switch is slow."""
 
-    def __init__(self, datapath: Any, post: Callable[[Message], None]) -> None:
-        self.datapath, self._post = datapath, post
+    def __init__(self, datapath: Any, door: Callable[[Callable[[], object]], object]) -> None:
+        """Whatever touches the framework from another thread goes through `door`."""
+        self.datapath, self._door = datapath, door
         self._codec = Codec(datapath)
-        self._outbox: SimpleQueue[tuple[int, Iterable[Any]] | None] = SimpleQueue()
+        self._outbox: SimpleQueue[tuple[Role, int, Iterable[Any]] | None] = SimpleQueue()
         self._exchanges: dict[int, _Exchange] = {}
-        self._serial = 0
-        self._meters = self._announced = self._reports_live = False
+        self._serials = count()
+        self._role = Role()
+        self._announced: Role | None = None  # the role for which the switch has been handed to the controller
+        self._meters = self._reports_live = False
         threading.Thread(target=self._send_loop, name=f"switch-{datapath.id}", daemon=True).start()
-        self._ask([datapath.ofproto_parser.OFPMeterFeaturesStatsRequest(datapath)], self._announce)
+
+    def assume(self, role: Role) -> None:
+        datapath, self._role = self.datapath, role
+        of, parser = datapath.ofproto, datapath.ofproto_parser
+        requests = [parser.OFPMeterFeaturesStatsRequest(datapath)] if role.post else []
+        if role.generation is not None:
+            wanted = of.OFPCR_ROLE_MASTER if role.post else of.OFPCR_ROLE_SLAVE
+            requests.append(parser.OFPRoleRequest(datapath, wanted, role.generation))
+        self._ask(requests, self._announce)
 
     def read(self, ticket: int) -> None:
         def done(exchange: _Exchange) -> None:
-            rules: Iterable[Rule] = self._codec.rules_in(exchange.entries)
-            self._answer(exchange, ticket, Read(self.datapath.id, ticket, table_of(rules)))
+            table = table_of(self._codec.rules_in(exchange.entries))
+            self._answer(exchange, ticket, Read(self.datapath.id, ticket, table))
 
         self._ask(self._codec.read_requests(self._meters), done)
 
     def apply(self, ticket: int, change: Change) -> None:
         confirmed = Applied(self.datapath.id, ticket)
         messages = self._codec.change(_XID_MARK | (ticket & _XID_MASK), change)
-        self._ask(messages, lambda exchange: self._answer(exchange, ticket, confirmed))
+        if self._role is self._announced:
+            self._ask(messages, lambda exchange: self._answer(exchange, ticket, confirmed))
 
     def send(self, port: int, frame: bytes) -> None:
-        self._outbox.put((_XID_MARK, [self._codec.packet_out(port, frame)]))
+        self._outbox.put((self._role, _XID_MARK, [self._codec.packet_out(port, frame)]))
 
     def close(self) -> None:
         self._outbox.put(None)
@@ -76,7 +101,7 @@ class Connection:
         if message.msg_type == of.OFPT_PACKET_IN:
             self._post(PacketIn(dpid, message.match["in_port"], bytes(message.data)))
         elif message.msg_type == of.OFPT_PORT_STATUS:
-            if self._announced and message.desc.port_no <= of.OFPP_MAX:
+            if message.desc.port_no <= of.OFPP_MAX:
                 gone = message.reason == of.OFPPR_DELETE
                 self._post(PortChanged(dpid, message.desc.port_no, None if gone else self._state(message.desc)))
         elif message.msg_type == of.OFPT_FLOW_REMOVED:
@@ -85,15 +110,19 @@ class Connection:
         elif (exchange := self._exchanges.get(message.xid)) is None:
             return
         elif message.msg_type == of.OFPT_ERROR:
-            exchange.errors.append(self._error_text(message))
+            self._note_error(exchange, message)
         elif message.msg_type == of.OFPT_MULTIPART_REPLY:
             exchange.entries += message.body
-        else:
-            self._exchanges.pop(message.xid).done(exchange)
+        elif self._exchanges.pop(message.xid).role is self._role:
+            exchange.done(exchange)
 
     def lost(self) -> None:
         self.close()
         self._post(Disconnected(self.datapath.id, self))
+
+    def _post(self, message: Message) -> None:
+        if (role := self._role) is self._announced and role.post:
+            role.post(message)
 
     def _announce(self, exchange: _Exchange) -> None:
         of = self.datapath.ofproto
@@ -105,7 +134,7 @@ class Connection:
         self._reports_live = any(port.state & of.OFPPS_LIVE for port in ports.values())
         name = ports[of.OFPP_LOCAL].name.decode(errors="replace") if of.OFPP_LOCAL in ports else ""
         states = {number: self._state(port) for number, port in ports.items() if number <= of.OFPP_MAX}
-        self._announced = True
+        self._announced = exchange.role
         self._post(Connected(self.datapath.id, self, name, states, self._meters))
 
     def _state(self, port: Any) -> PortState:
@@ -116,27 +145,41 @@ class Connection:
         carrier = not (port.state & of.OFPPS_LINK_DOWN or port.config & of.OFPPC_PORT_DOWN)
         return PortState(carrier and (flagged or not self._reports_live), port.curr_speed / 1000 or None)
 
-    def _error_text(self, message: Any) -> str:
+    def _note_error(self, exchange: _Exchange, message: Any) -> None:
         of = self.datapath.ofproto
         if message.type == of.OFPET_EXPERIMENTER:
-            return f"experimenter error {message.exp_type}"
-        return str(of.ofp_error_code_to_str(message.type, message.code))
+            exchange.errors.append(f"experimenter error {message.exp_type}")
+            return
+        exchange.errors.append(str(of.ofp_error_code_to_str(message.type, message.code)))
+        outranked = (of.OFPET_ROLE_REQUEST_FAILED, of.OFPRRFC_STALE), (of.OFPET_BAD_REQUEST, of.OFPBRC_IS_SLAVE)
+        if (message.type, message.code) in outranked and exchange.role is self._role:
+            # A refused role request leaves the connection free to write, so it must not reach the controller.
+            self._role = Role()
+            exchange.role.deposed()
 
     def _answer(self, exchange: _Exchange, ticket: int, success: Message) -> None:
         self._post(Refused(self.datapath.id, ticket, exchange.errors[0]) if exchange.errors else success)
 
     def _ask(self, messages: Iterable[Any], done: Callable[[_Exchange], None]) -> None:
-        self._serial = self._serial % _XID_MASK + 1
-        self._exchanges[_XID_MARK | self._serial] = _Exchange(done)
-        self._outbox.put((_XID_MARK | self._serial, messages))
+        xid = _XID_MARK | (next(self._serials) % _XID_MASK + 1)
+        self._exchanges[xid] = exchange = _Exchange(self._role, done)
+        self._outbox.put((exchange.role, xid, messages))
 
     def _send_loop(self) -> None:
+        datapath = self.datapath
         try:
-            while (item := self._outbox.get()) is not None:
-                self._write(*item)
+            while True:
+                try:
+                    item = self._outbox.get(timeout=_IDLE)
+                except Empty:
+                    item = self._role, _XID_MARK, [datapath.ofproto_parser.OFPEchoRequest(datapath)]
+                if item is None:
+                    break
+                if item[0] is self._role:
+                    self._write(*item[1:])
         except Exception:
-            log.exception("cannot send to switch %#x", self.datapath.id)
-        self.datapath.close()
+            log.exception("cannot send to switch %#x", datapath.id)
+        self._door(datapath.close)
 
     def _write(self, xid: int, messages: Iterable[Any]) -> None:
         barrier = self.datapath.ofproto_parser.OFPBarrierRequest
@@ -145,11 +188,36 @@ class Connection:
             # Only the closing barrier has the exchange's xid.
             chunk += _serialized(message, _XID_MARK if isinstance(message, barrier) else xid)
             if len(chunk) > _CHUNK:
-                self.datapath.send(chunk)
+                self._door(partial(self.datapath.send, chunk))
                 chunk = bytearray()
         if xid != _XID_MARK:
             chunk += _serialized(barrier(self.datapath), xid)
-        self.datapath.send(chunk)
+        self._door(partial(self.datapath.send, chunk))
+
+
+class Switchboard:
+    """The open connections. They outlast a controller, so that a standby takes over without a reconnect."""
+
+    def __init__(self) -> None:
+        self._connections: set[Connection] = set()
+        self._role = Role()
+        self._lock = threading.Lock()
+
+    def add(self, connection: Connection) -> None:
+        with self._lock:
+            self._connections.add(connection)
+            connection.assume(self._role)
+
+    def remove(self, connection: Connection) -> None:
+        with self._lock:
+            self._connections.discard(connection)
+        connection.lost()
+
+    def assume(self, role: Role) -> None:
+        with self._lock:
+            self._role = role
+            for connection in self._connections:
+                connection.assume(role)
 
 
 def _serialized(message: Any, xid: int) -> bytearray:

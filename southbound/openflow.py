@@ -125,6 +125,8 @@ class Codec:
         for kind, value, field in actions:
             if kind == "set_field":
                 made.append(self.parser.OFPActionSetField(**{field: value}))
+            elif kind == "output":
+                made.append(self.parser.OFPActionOutput(value, self.of.OFPCML_NO_BUFFER))
             elif kind == "dec_mpls_ttl":
                 made.append(self.parser.OFPActionDecMplsTtl())
             else:

@@ -1,5 +1,6 @@
-"""sparewire run."""
+"""sparewire run and migrate."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,12 +9,16 @@ import typer
 from sparewire.cli.api_args import TlsArgs
 from sparewire.cli.groups import with_groups
 from sparewire.cli.network_args import NETWORK_HELP, ReadArgs
+from sparewire.cli.output import note, say
 from sparewire.cli.plan_args import PlanArgs
 from sparewire.topologies.errors import InputError
+
+WEB = "127.0.0.1:8080"
 
 
 def register(app: typer.Typer) -> None:
     app.command(rich_help_panel="Run")(run)
+    app.command(rich_help_panel="Run")(migrate)
 
 
 def _timing(flag: str, text: str, least: float = 0) -> Any:
@@ -29,6 +34,12 @@ def run(
     listen: Annotated[str, typer.Option(metavar="ADDRESS", help="For the switches.")] = "127.0.0.1:6653",
     api: Annotated[str, typer.Option(metavar="ADDRESS", help="For the gRPC API.")] = "127.0.0.1:50051",
     state: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep intent, plan and labels here.")] = None,
+    etcd: Annotated[str | None, typer.Option(metavar="URL", help="Or keep them in etcd, with standbys.")] = None,
+    advertise: Annotated[str | None, typer.Option(metavar="ADDRESS", help="The API, as others reach it.")] = None,
+    web: Annotated[bool, typer.Option("--web", help=f"Serve the live map and /metrics on {WEB}.")] = False,
+    web_address: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Serve them here instead.")] = None,
+    log_json: Annotated[bool, typer.Option("--log-json", help="Log one JSON object a line.")] = False,
+    framework: Annotated[str | None, typer.Option(metavar="NAME", help="os-ken, or ryu for Ryu 4.34.")] = None,
     insecure: Annotated[bool, typer.Option("--insecure", help="Listen beyond loopback without TLS.")] = False,
     police: Annotated[bool, typer.Option("--police", help="Hold each demand to its rate with a meter.")] = False,
     app: Annotated[list[str] | None, typer.Option(metavar="MODULE", help="Load your own Ryu app too.")] = None,
@@ -39,18 +50,23 @@ def run(
     audit_interval: Annotated[float, _timing("--audit-interval", "Between readings of a switch's rules.", 0.1)] = 30,
 ) -> None:
     """Control OpenFlow switches: discover their links, plan, install, and keep the network protected."""
-    import logging
-
+    from sparewire.controller.logs import set_up_logging
     from sparewire.controller.security import parse_address
-    from sparewire.controller.serve import Endpoints, serve
+    from sparewire.controller.serve import Deployment, serve
     from sparewire.controller.settings import Settings
     from sparewire.topologies.model import Network
     from sparewire.topologies.rates import parse_rate
 
     if source is None and (reading.demands or reading.nodes):
         raise InputError("--demands and --nodes need a NETWORK; without one, add demands through the API")
-    endpoints = Endpoints(
-        listen=parse_address(listen, "--listen"), api=parse_address(api, "--api"), tls=security.tls(), insecure=insecure
+    deployment = Deployment(
+        api=parse_address(api, "--api"),
+        web=parse_address(web_address or WEB, "--web-address") if web or web_address else None,
+        tls=security.tls(),
+        insecure=insecure,
+        state=state,
+        etcd=etcd,
+        advertise=parse_address(advertise, "--advertise") if advertise else None,
     )
     settings = Settings(
         network=Network(nodes=(), links=()) if source is None else reading.load(source),
@@ -64,6 +80,26 @@ def run(
         probe_interval=probe_interval,
         audit_interval=audit_interval,
     )
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("sparewire").setLevel(logging.INFO)
-    serve(settings, endpoints, state, tuple(app or ()))
+    set_up_logging(log_json)
+    if framework:
+        os.environ["SPAREWIRE_FRAMEWORK"] = framework  # read when the framework is first imported
+    serve(settings, deployment, parse_address(listen, "--listen"), tuple(app or ()))
+
+
+@with_groups
+def migrate(
+    state: Annotated[Path, typer.Option(metavar="DIR", help="A stopped controller's state.")],
+    etcd: Annotated[str, typer.Option(metavar="URL", help="Where to put it.")],
+    security: TlsArgs,
+    insecure: Annotated[bool, typer.Option("--insecure", help="Reach etcd beyond loopback without TLS.")] = False,
+) -> None:
+    """Move a controller's state from SQLite to etcd. The SQLite file is left as it is."""
+    from sparewire.controller.etcd import Etcd
+    from sparewire.controller.seat import move_to_etcd
+    from sparewire.controller.store import StoreError
+
+    try:
+        say(f"Copied {move_to_etcd(state, Etcd(etcd, security.tls(), insecure))} records to {etcd}")
+    except StoreError as error:
+        note(f"sparewire: {error}")
+        raise typer.Exit(1) from None

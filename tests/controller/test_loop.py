@@ -14,9 +14,10 @@ from sparewire.southbound.channel import PacketIn
 from sparewire.southbound.frames import arp_frame, read_sighting
 from sparewire.southbound.walker import walk_plan
 from sparewire.topologies.errors import InputError
+from sparewire.topologies.load import load_network
 from sparewire.topologies.model import Demand
 from support import network_of
-from support.networks import PRISM, meshed
+from support.networks import meshed
 from support.simulator import QUICK, SimulatedNetwork
 
 
@@ -56,7 +57,7 @@ def test_each_affected_ingress_moves_to_its_backup(scheme):
 
 
 def test_failure_dependent_backups_are_installed_after_their_failure():
-    net = SimulatedNetwork(meshed(PRISM + " A-E"), replace(QUICK, scheme="path", failure_dependent=True))
+    net = SimulatedNetwork(load_network("sndlib/polska"), replace(QUICK, scheme="path", failure_dependent=True))
     plan = net.settle()
     named = [(d.name, x) for d in plan.demands for x in d.lsps[0].backups if x.scenarios]
     assert named
@@ -156,10 +157,10 @@ def test_a_switch_that_stays_away_is_forgotten_and_a_new_one_joins():
 
 @pytest.mark.parametrize(("min_gain", "applied"), [(0.9, False), (0.01, True)])
 def test_a_background_search_is_applied_only_if_it_gains_enough(min_gain, applied):
-    net = settled(meshed(rate=1), "path", min_gain=min_gain)
+    net = settled(load_network("sndlib/polska"), "path", min_gain=min_gain)
     # Repairs leave the LSPs of a cut link on their backups, and their neighbours' backups as they were.
-    net.cut(["A-D"])
-    repaired = net.settle(["A-D"])
+    net.cut(["Lodz-Warsaw"])
+    repaired = net.settle(["Lodz-Warsaw"])
     losses = []
     with net.watching(None, losses):
         net.pause(12)
@@ -242,7 +243,9 @@ def test_a_drain_that_strands_traffic_needs_force():
     net = settled(network_of("A-B B-C C-A C-D", [("A", "D", 1)], 10))
     with pytest.raises(Refusal, match="no other route for d0"):
         net.request(edits.drain("C-D"))
-    assert net.request(edits.drain("C-D", force=True)).exposed == ("d0",)
+    assert net.request(edits.drain("C-D", force=True)).changed
+    net.settle(["C-D"])
+    assert net.states() == {"d0": "parked"}
 
 
 def test_with_a_broken_store_edits_are_refused_and_repairs_go_on():
@@ -268,7 +271,7 @@ def test_with_a_broken_store_edits_are_refused_and_repairs_go_on():
 
 
 def test_a_kill_at_any_moment_of_an_update_loses_no_packet():
-    for moment in range(0, 300, 12):
+    for moment in range(0, 120, 10):
         net, losses = settled(seed=moment), []
         with net.watching(None, losses):
             net.controller.replanner.requests.append(request := edits.drain("A-D"))

@@ -65,7 +65,7 @@ class DummyNetwork:
         for link in links:
             for port in self.fabric.links[link].values():
                 self.ovs.appctl("netdev-dummy/set-admin-state", f"p{port.dpid}-{port.number}", "up" if up else "down")
-        self.ovs.appctl("revalidator/wait")
+        self.ovs.appctl("dpif/show")  # one more turn of the main loop, in which groups learn of the change
 
     def inject(self, port, frame):
         self.ovs.appctl("netdev-dummy/receive", f"p{port.dpid}-{port.number}", frame.hex())

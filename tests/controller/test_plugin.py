@@ -1,0 +1,77 @@
+"""Sparewire as one app among others. These run under os-ken in `make test`, and under Ryu in `make test-ryu`."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from sparewire.lab.process import ControllerProcess
+from sparewire.southbound.fabric import lay_out
+from sparewire.topologies.writers import network_to_yaml
+from support import ROOT
+from support.command import sparewire
+from support.dummy import dummy_network, free_port
+from support.networks import meshed
+from support.running import running
+
+pytestmark = pytest.mark.ovs
+
+EXAMPLE = ROOT / "examples" / "block_telnet.py"
+# Ryu 4.34's own manager starts with today's eventlet only once this name exists again.
+RYU_MANAGER = "import eventlet.wsgi as w; w.ALREADY_HANDLED = object(); from ryu.cmd.manager import main; main()"
+
+
+def telnet_rules(switches):
+    return sum("tp_dst=23" in switches.ovs.ofctl("dump-flows", f"s{dpid}", "cookie=0x7e1/-1") for dpid in range(1, 7))
+
+
+def test_each_app_keeps_its_rules(tmp_path):
+    with running(tmp_path, meshed(), f"--app={EXAMPLE}", "--audit-interval=0.2") as run:
+        assert f"through {os.environ.get('SPAREWIRE_FRAMEWORK', 'os-ken')}" in run.controller.log.read_text()
+        run.switches.set_links(["A-B"], up=False)
+        run.settled(down=1)
+        assert json.loads(run.cli("add-demand", "new", "A", "B", "1M", "--json").stdout)["installed"]
+        assert (run.settled(down=1).lsps, telnet_rules(run.switches)) == (16, 6)
+        assert [event for event in run.controller.events() if event.kind in ("drift", "refused", "error")] == []
+
+
+@pytest.mark.parametrize(("app", "message"), [("no_such_app", "cannot load the app"), ("json", "defines no subclass")])
+def test_a_wrong_app_is_named(app, message):
+    done = sparewire("run", f"--app={app}", f"--listen={free_port()}", f"--api={free_port()}", timeout=200)
+    assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+@pytest.mark.ryu
+@pytest.mark.parametrize(
+    ("flags", "fix"),
+    [(["--ofp-listen-host=127.0.0.1"], "sparewire run --framework ryu"), (["--enable-debugger"], "--ofp-listen-host")],
+)
+def test_under_patched_threads_or_an_open_port_it_stops_and_names_the_fix(flags, fix):
+    command = [sys.executable, "-P", "-c", RYU_MANAGER, *flags, f"--ofp-tcp-listen-port={free_port()}"]
+    done = subprocess.run([*command, "sparewire.controller.app"], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, fix in done.stderr) == (1, True), done.stderr
+
+
+@pytest.mark.ryu
+def test_ryus_own_manager_can_host_it(tmp_path, monkeypatch):
+    (path := tmp_path / "network.yaml").write_text(network_to_yaml(network := meshed()))
+    listen, api = free_port(), free_port()
+    monkeypatch.setenv("SPAREWIRE_NETWORK", str(path))
+    monkeypatch.setenv("SPAREWIRE_API", str(api))
+
+    class Manager(ControllerProcess):
+        def start(self):
+            flags = "--enable-debugger", "--ofp-listen-host=127.0.0.1", f"--ofp-tcp-listen-port={listen}"
+            self.command = [sys.executable, "-P", "-c", RYU_MANAGER, *flags, "sparewire.controller.app", str(EXAMPLE)]
+            super().start()
+
+    manager = Manager(tmp_path, [], listen, api)
+    try:
+        with dummy_network(lay_out(network)) as switches:
+            switches.attach(manager.target)
+            assert manager.wait_for("a plan", lambda status: status.in_sync, 200).links == 9
+            assert telnet_rules(switches) == 6
+    finally:
+        manager.kill()
