@@ -8,6 +8,7 @@ from sparewire.cli.output import note, print_json, print_table, say
 from sparewire.cli.plan_output import print_summary
 from sparewire.lab.chaos import Outcome, run_chaos
 from sparewire.lab.cuts import Fault, load_idle_links, measure_cut
+from sparewire.lab.relay import Listener, relay_inwards
 from sparewire.lab.rig import LabRig
 from sparewire.lab.session import Session, start_session
 from sparewire.lab.testbed import bfd_interval
@@ -18,21 +19,28 @@ from sparewire.topologies.model import Network
 _CHAOS_BFD = 5  # times the usual interval: a restarting controller competes with BFD for the cores
 
 
-def run_lab(network: Network, flags: list[str], scenarios: list[Scenario], asked: LabArgs) -> bool:
-    """Whether every check passed."""
+def run_lab(
+    network: Network, flags: list[str], scenarios: list[Scenario], asked: LabArgs, page: Listener | None
+) -> tuple[bool, list[tuple[str, float]]]:
+    """Whether every check passed, and the outage of each cut."""
+    if page:
+        flags = [*flags, f"--web-address={page.address}"]
+        relay_inwards(page)
+        note(f"The live map will be at http://{page.address}")
     bfd = asked.bfd
     if bfd is None and (asked.silent or asked.chaos is not None):
         bfd = bfd_interval(len(network.links)) * (1 if asked.silent else _CHAOS_BFD)
     session = start_session(network, flags, bfd, note)
     if bfd:
         note(f"BFD is on, at {bfd} ms")
-    passed = _cuts(session, scenarios, asked) if asked.chaos is None else _chaos(session, asked.chaos, asked)
+    faults = _cuts(session, scenarios, asked) if asked.chaos is None else []
+    passed = not any(x.undelivered for x in faults) if asked.chaos is None else _chaos(session, asked.chaos, asked)
     if asked.prompt:
         _prompt(session)
-    return passed
+    return passed, [(fault.fault, fault.outage_ms) for fault in faults if fault.sent]
 
 
-def _cuts(session: Session, scenarios: list[Scenario], asked: LabArgs) -> bool:
+def _cuts(session: Session, scenarios: list[Scenario], asked: LabArgs) -> list[Fault]:
     plan = session.controller.plan()
     load_idle_links(session, scenarios)
     width = max((len(scenario.name) for scenario in scenarios), default=0)
@@ -46,15 +54,14 @@ def _cuts(session: Session, scenarios: list[Scenario], asked: LabArgs) -> bool:
             remark = f"FAILED: {', '.join(fault.undelivered[:3])}" if fault.undelivered else fault.note
             figures = f"{fault.outage_ms:9.1f}  {fault.lost:5}  {fault.sent:5}"
             say(f"{fault.fault:{width}}  {figures}  {delivered}  {remark}".rstrip())
-    passed = not any(fault.undelivered for fault in faults)
     if asked.as_json:
-        summary = plain(plan.summary)
+        passed, summary = not any(fault.undelivered for fault in faults), plain(plan.summary)
         print_json({"ok": passed, "scheme": plan.scheme, "summary": summary, "faults": [asdict(x) for x in faults]})
     else:
         say()
         _print_outages(faults, asked.freeze)
         print_summary(plan)
-    return passed
+    return faults
 
 
 def _print_outages(faults: list[Fault], frozen: bool) -> None:

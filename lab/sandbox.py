@@ -60,7 +60,8 @@ def obstacle() -> str | None:
 def run_isolated(function: Callable[..., T], *arguments: Any, interactive: bool = False) -> T:
     """Return what `function(*arguments)` returns in the sandbox, or raise what it raises. Both are pickled.
 
-    Ctrl-C ends the sandbox, unless it is `interactive` and so has its own use for that key.
+    Ctrl-C ends the sandbox, unless it is `interactive` and so has its own use for that key. File descriptors that are
+    marked inheritable keep their numbers inside.
     """
     if reason := obstacle():
         raise LabError(reason)
@@ -71,7 +72,9 @@ def run_isolated(function: Callable[..., T], *arguments: Any, interactive: bool 
         files = job.fileno(), outcome.fileno()
         path = os.pathsep.join([str(Path(sys.executable).parent), search_path()])  # so that the prompt finds sparewire
         command = ["setpriv", "--pdeathsig", "KILL", *_UNSHARE, sys.executable, "-P", "-m", __name__, *map(str, files)]
-        with subprocess.Popen(command, pass_fds=files, env=os.environ | {"PATH": path}) as child:
+        for file in files:
+            os.set_inheritable(file, True)
+        with subprocess.Popen(command, close_fds=False, env=os.environ | {"PATH": path}) as child:
             try:
                 while child.poll() is None:
                     try:

@@ -34,11 +34,16 @@ def survived(fault):
 
 
 @pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
-def test_every_link_and_node_can_fail_with_the_controller_frozen(tmp_path, scheme):
+def test_every_link_can_fail_with_the_controller_frozen(tmp_path, scheme):
     network = meshed("A-B B-C C-D D-E E-A A-C")
     status, faults = lab(tmp_path, network, "--freeze", f"--scheme={scheme}")
     assert [fault["fault"] for fault in faults] == [f"link:{link.id}" for link in network.links]
     assert status == 0 and all(map(survived, faults)), faults
+
+
+@pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
+def test_transit_traffic_survives_each_switch_with_the_controller_frozen(tmp_path, scheme):
+    network = meshed("A-B B-C C-D D-E E-A A-C")
     status, faults = lab(tmp_path, network, "--freeze", f"--scheme={scheme}", "--protect=nodes", "--cut=nodes")
     transit = [fault for fault in faults if not fault["note"]]
     assert status == 0 and len(faults) == 5 and len(transit) >= 2 and all(map(survived, transit)), faults

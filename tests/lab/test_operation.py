@@ -12,6 +12,7 @@ from sparewire.lab.session import start_session
 from sparewire.lab.testbed import start_ovs
 from sparewire.lab.traffic import flows_of
 from sparewire.proto import api_v1_pb2 as pb
+from sparewire.topologies.load import load_network
 from sparewire.topologies.writers import network_to_yaml
 from support import network_of
 from support.command import sparewire
@@ -55,23 +56,33 @@ def test_a_stock_mininet_needs_no_network_file():
 
 @pytest.mark.sandboxed
 def test_reoptimising_draining_and_killing_lose_no_packet():
-    session = start_session(meshed(), ["--scheme=path", "--effort=0.1"])
+    session = start_session(load_network("sndlib/polska"), ["--scheme=path", "--method=ssr"])
     controller, api = session.controller, session.controller.api
-    flows = [flow for flow in flows_of(controller.plan()) if flow.demand in ("AD", "AE")]
+    plan, link = controller.plan(), "Lodz-Warsaw"
+    # The drain leaves these on their backups, which the search then replaces by shorter routes.
+    moved = sorted(
+        (d for d in plan.demands if link in d.lsps[0].route.links), key=lambda d: -len(d.lsps[0].backups[0].links)
+    )
+    names = [demand.name for demand in moved[:2]]
+    flows = [flow for flow in flows_of(plan) if flow.demand in names]
+
+    def routes():
+        return [demand.lsps[0].route for demand in controller.plan().demands if demand.name in names]
+
     with session.traffic.streaming(flows) as streams:
-        assert api.Drain(pb.DrainRequest(target="A-D")).installed
-        before = controller.plan()
+        assert api.Drain(pb.DrainRequest(target=link)).installed
+        before = routes()
         assert api.Reoptimize(pb.ReoptimizeRequest(min_gain=0)).applied
-        assert controller.plan().demands != before.demands
+        assert routes() != before
         for moment in (0, 0.01, 0.03, 0.08):
-            edit = api.Undrain.future(pb.UndrainRequest(target="A-D"))
+            edit = api.Undrain.future(pb.UndrainRequest(target=link))
             time.sleep(moment)
             controller.kill()
             acknowledged = edit.exception() is None
             controller.start()
             status = controller.wait_for("the restart", lambda status: status.settled, 120)
-            assert status.links == 9 or not acknowledged
-            api.Drain(pb.DrainRequest(target="A-D"))
+            assert status.links == 18 or not acknowledged
+            api.Drain(pb.DrainRequest(target=link))
     assert [stream.lost for stream in streams] == [0] * 4
     assert min(stream.sent for stream in streams) > 1000
 
