@@ -1,22 +1,40 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PACKAGES := cli controller lab planner proto southbound topologies
+RYU := .venv-ryu
+PACKAGES := api cli controller lab planner proto southbound topologies
 # mypy and import-linter cannot follow setup.cfg's package_dir, so they read the source through links.
 LINKED := .build/linked
 
-.PHONY: install lint test
+# Each is PROGRAM:PACKAGE.
+LAB_PACKAGES := ovs-vswitchd:openvswitch-switch mnexec:mininet ifconfig:net-tools ip:iproute2 ethtool:ethtool \
+  nft:nftables ping:iputils-ping setpriv:util-linux
+TEST_PACKAGES := git:git openssl:openssl chromium:chromium chromedriver:chromium-driver
+# Labs run one at a time, with the cores to themselves.
+ELSEWHERE := not cluster and not ryu
+
+.PHONY: install demo lint test test-ryu test-cluster bench proto lab-packages
 
 install: $(VENV)/installed
 
 $(VENV)/installed: setup.cfg pyproject.toml
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/debian-packages ensurepip:python3-venv
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
+	@echo "Compiling the planner's hot loops, once"
+	@$(BIN)/python -P -c 'from sparewire.planner.both import warm_up; warm_up()'
+	@touch $@
 
-$(LINKED):
-	mkdir -p $@/sparewire
-	for package in $(PACKAGES); do ln -sfn ../../../$$package $@/sparewire/$$package; done
+lab-packages:
+	@scripts/debian-packages $(LAB_PACKAGES)
+
+demo: lab-packages install
+	@scripts/demo $(BIN)
+
+$(LINKED): Makefile
+	@mkdir -p $@/sparewire
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package $@/sparewire/$$package; done
+	@touch $@
 
 lint: install $(LINKED)
 	$(BIN)/ruff check .
@@ -24,11 +42,36 @@ lint: install $(LINKED)
 	MYPYPATH=$(LINKED) $(BIN)/mypy -p sparewire
 	PYTHONPATH=$(LINKED) $(BIN)/lint-imports --no-cache
 
-test: install lint
-	$(BIN)/pytest
+test: lab-packages install lint
+	@scripts/debian-packages $(TEST_PACKAGES)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m 'not lab and $(ELSEWHERE)'
+	$(BIN)/pytest -q -m 'lab and $(ELSEWHERE)'
 
-.PHONY: proto
-proto:
+# Ryu 4.34 builds only with an old setuptools, so it gets an environment of its own on top of the main one.
+$(RYU)/installed: $(VENV)/installed
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info >= (3, 12) and "Ryu 4.34 needs Python 3.11: set PYTHON")'
+	$(PYTHON) -m venv $(RYU)
+	$(RYU)/bin/pip install --quiet 'setuptools<58' wheel pbr
+	$(RYU)/bin/pip install --quiet --no-build-isolation ryu==4.34
+	echo "import site; site.addsitedir('$(abspath $(VENV))/lib/python3.11/site-packages')" \
+	  > $(RYU)/lib/python3.11/site-packages/sparewire.pth
+	@touch $@
+
+test-ryu: lab-packages $(RYU)/installed
+	SPAREWIRE_FRAMEWORK=ryu $(RYU)/bin/python -P -m pytest -q tests/controller/test_plugin.py \
+	  'tests/lab/test_cuts.py::test_every_link_can_fail_with_the_controller_frozen[both]'
+
+test-cluster: lab-packages install
+	@scripts/debian-packages etcd:etcd-server
+	$(BIN)/pytest -q -m cluster
+
+# For some of them: make bench ONLY='lab_cuts path_speed'
+ONLY ?= $(basename $(notdir $(wildcard benchmarks/[a-z]*.py)))
+bench: lab-packages install
+	@scripts/debian-packages etcd:etcd-server
+	@for name in $(ONLY); do printf '\n## %s\n\n' $$name; $(BIN)/python benchmarks/$$name.py || exit; done
+
+proto: install $(LINKED)
 	$(BIN)/python -m grpc_tools.protoc -Isparewire/proto=proto --plugin=protoc-gen-mypy=$(BIN)/protoc-gen-mypy \
 	  --plugin=protoc-gen-mypy_grpc=$(BIN)/protoc-gen-mypy_grpc --python_out=$(LINKED) --grpc_python_out=$(LINKED) \
 	  --mypy_out=$(LINKED) --mypy_grpc_out=$(LINKED) sparewire/proto/api_v1.proto

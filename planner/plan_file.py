@@ -3,6 +3,7 @@
 import json
 from dataclasses import MISSING, fields, is_dataclass, replace
 from functools import cache
+from math import isfinite
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -58,11 +59,13 @@ def plan_to_json(plan: Plan) -> str:
 def plan_from_json(text: str, where: str = "plan") -> Plan:
     """Read a plan's shape. Whether it holds is the verifier's question."""
 
-    def refuse(constant: str) -> None:
-        raise InputError(f"{where}: {constant} is not a finite number")
+    def finite(word: str) -> float:
+        if not isfinite(value := float(word)):
+            raise InputError(f"{where}: {word} is not a finite number")
+        return value
 
     try:
-        document = json.loads(text, parse_constant=refuse)
+        document = json.loads(text, parse_constant=finite, parse_float=finite)
     except json.JSONDecodeError as error:
         raise InputError(f"{where}:{error.lineno}: not a plan, which is JSON: {error.msg}") from None
     except RecursionError:

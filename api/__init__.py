@@ -1,0 +1,34 @@
+"""Sparewire's public Python API. What is named here keeps working in later releases."""
+
+from sparewire.controller.client import connect
+from sparewire.controller.security import Address, Tls
+from sparewire.planner.options import Options, Watch
+from sparewire.planner.plan import Plan
+from sparewire.planner.plan_file import plan_from_json, plan_to_json
+from sparewire.planner.schemes import make_plan, replan
+from sparewire.planner.verify import Verdict, verify
+from sparewire.topologies.errors import InputError
+from sparewire.topologies.load import load_network
+from sparewire.topologies.model import Demand, Link, Module, Network, Node
+
+__all__ = [
+    "Address",
+    "Demand",
+    "InputError",
+    "Link",
+    "Module",
+    "Network",
+    "Node",
+    "Options",
+    "Plan",
+    "Tls",
+    "Verdict",
+    "Watch",
+    "connect",
+    "load_network",
+    "make_plan",
+    "plan_from_json",
+    "plan_to_json",
+    "replan",
+    "verify",
+]

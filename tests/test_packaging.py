@@ -1,0 +1,70 @@
+"""Installed outside the checkout, as users get it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from support import ROOT
+
+PACKAGES = ("api", "cli", "controller", "lab", "planner", "proto", "southbound", "topologies")
+TRIANGLE = "links: [{a: A, b: B}, {a: B, b: C}, {a: C, b: A}]\ndemands: [{from: A, to: B, rate: 5}]\n"
+
+
+def call(*command, **options):
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A git repository of the working tree."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in PACKAGES:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    call("git", "init", cwd=folder)
+    call("git", "add", ".", cwd=folder)
+    call("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "test", cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    call(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder := tmp_path_factory.mktemp("dist"), source)
+    return next(folder.glob("*.whl"))
+
+
+def test_every_module_and_data_file_reaches_the_wheel(source, wheel):
+    files = {f"sparewire/{name}" for name in call("git", "ls-files", *PACKAGES, cwd=source).split()}
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if "dist-info" not in name} == files
+
+
+@pytest.mark.lab
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_plan_and_lab_run_from_an_installed_copy(origin, source, wheel, tmp_path):
+    call(sys.executable, "-m", "venv", "--without-pip", environment := tmp_path / "venv")
+    python, command = environment / "bin" / "python", environment / "bin" / "sparewire"
+    wanted = [wheel]
+    if origin == "git":
+        # The wheel's case proves the list of dependencies, so this one borrows them. The checkout stays out of reach.
+        (site,) = environment.glob("lib/*/site-packages")
+        (site / "borrowed.pth").write_text(os.path.dirname(os.path.dirname(pytest.__file__)))
+        wanted = ["--no-deps", f"git+file://{source}"]
+    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *wanted, cwd=tmp_path)
+    (tmp_path / "triangle.yaml").write_text(TRIANGLE)
+    (tmp_path / "controller.py").write_text("raise SystemExit('a user\\'s own module was imported')")
+    clean = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
+    assert str(environment) in call(python, "-c", "import sparewire.planner as p; print(p.__file__)", **clean)
+    plan = json.loads(call(command, "plan", "triangle.yaml", "--method=ssr", "--json", **clean))
+    assert plan["summary"]["protection"] == 10
+    result = json.loads(
+        call(command, "lab", "triangle.yaml", "--method=ssr", "--cut=A-B", "--freeze", "--json", **clean)
+    )
+    assert result["ok"] and result["faults"][0]["sent"] > 0
