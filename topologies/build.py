@@ -9,7 +9,7 @@ from typing import Any
 from sparewire.topologies import limits
 from sparewire.topologies.directions import join_opposites, lists_both_ways, settle_arcs
 from sparewire.topologies.draft import Draft, Hints, Record
-from sparewire.topologies.log import Log, closest, counted, did_you_mean, quoted, some
+from sparewire.topologies.log import Log, closest, counted, did_you_mean, folded, quoted, some
 from sparewire.topologies.model import Demand, Link, Network, Node
 from sparewire.topologies.names import Names, distinct
 from sparewire.topologies.values import Values
@@ -142,7 +142,7 @@ class Builder:
         self.log.limit(0, len(declared) + len(unlisted), limits.RECORDS["nodes"], "nodes")
         spellings: dict[str, str] = {}
         for name in unlisted:
-            if (twin := spellings.setdefault(name.casefold(), name)) != name:
+            if (twin := spellings.setdefault(folded(name), name)) != name:
                 self.log.note(f"{quoted(twin)} and {quoted(name)} differ only in case: read as two nodes")
         if not declared or not unlisted:
             return

@@ -1,6 +1,7 @@
 """What reading one file has to tell the user: problems, all at once, and assumptions, one line each."""
 
 import difflib
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn
 
@@ -58,16 +59,21 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def folded(name: str) -> str:
+    """The name without the differences of letter case and width, which are easy to overlook."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    word = word[: limits.NAME_LENGTH].casefold()
-    folded = {name.casefold(): name for name in known}
-    candidates = list(folded)
+    word = folded(word[: limits.NAME_LENGTH])
+    spellings = {folded(name): name for name in known}
+    candidates = [word] if word in spellings else list(spellings)
     if len(candidates) > _COMPARED:
         # Comparing is slow, and one slip leaves one half of a word as it was.
         start, end = word[: len(word) // 2], word[len(word) // 2 + 1 :]
         candidates = [name for name in candidates if name.startswith(start) or name.endswith(end)][:_COMPARED]
-    matches = difflib.get_close_matches(word, [word] if word in folded else candidates, n=1, cutoff=cutoff)
-    return folded[matches[0]] if matches else None
+    matches = difflib.get_close_matches(word, candidates, n=1, cutoff=cutoff)
+    return spellings[matches[0]] if matches else None
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

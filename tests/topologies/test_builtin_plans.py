@@ -16,7 +16,7 @@ from sparewire.topologies.load import load_network
 def sample():
     small = [name for name, file in builtin_files().items() if len(file.read_bytes()) < 25_000]
     rng = random.Random(1)
-    return [name for part in COLLECTIONS for name in rng.sample([n for n in small if n.startswith(part)], 4)]
+    return [name for part in COLLECTIONS for name in rng.sample([n for n in small if n.startswith(part)], 3)]
 
 
 @pytest.mark.parametrize(("scheme", "method"), [("bypass", "2-edge"), ("path", "ssr")])

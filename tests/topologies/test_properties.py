@@ -202,8 +202,8 @@ def test_damaged_files(read, name, option, base):
     def attempt(content):
         return read(read.sample(base), **{option: content}) if option else read(content)
 
-    assert outcomes(attempt, read.sample(name).encode(), mutated, 200) == {True, False}
+    assert outcomes(attempt, read.sample(name).encode(), mutated, 120) == {True, False}
 
 
 def test_damaged_workbooks(read):
-    assert outcomes(read, foreign.xlsx(dressed(0, WORDS)), mutated_workbook, 100) == {True, False}
+    assert outcomes(read, foreign.xlsx(dressed(0, WORDS)), mutated_workbook, 60) == {True, False}

@@ -107,6 +107,11 @@ def test_a_node_list_adds_places_and_may_give_ids(read):
     assert network.links[0].id == "Bern-Chur"
 
 
+def test_a_node_list_with_units_and_totals(read):
+    network = read("from,to\nBern,Chur", nodes="name,lat,lon\n,deg,deg\nBern,47,7\nChur,46,9\nTotal,93,16")
+    assert network.nodes == (Node(name="Bern", lat=47, lon=7), Node(name="Chur", lat=46, lon=9))
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -28,6 +28,8 @@ class Reader(Protocol):
 # The first that recognizes a text reads it. A text that none knows is tried as a table.
 READERS: tuple[Reader, ...] = (graphml, sndlib_xml, sndlib_native, repetita, pyntm, gml, own)
 
+_HEAD = 2**20  # characters that a reader recognizes a text by
+
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
@@ -44,7 +46,7 @@ def read_draft(data: bytes, log: Log, encoding: str | None = None, wanted: str =
             log.stop(0, cause)
     text = decode(data, log, encoding).replace("\xa0", " ")  # no-break spaces come with text pasted from the web
     for reader in READERS:
-        if reader.recognizes(text):
+        if reader.recognizes(text[:_HEAD]):
             return reader.read(text, log)
     if delimited.recognizes(text, wanted):
         return delimited.read(text, wanted, log)

@@ -48,11 +48,15 @@ def is_total(cell: str) -> bool:
 
 
 def guard(text: str) -> str:
-    return "'" + text if text.startswith(_FORMULA_STARTS) else text
+    return "'" + text if _needs_guard(text) else text
 
 
 def unguard(text: str) -> str:
-    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
+    return text[1:] if text.startswith("'") and _needs_guard(text[1:]) else text
+
+
+def _needs_guard(text: str) -> bool:
+    return text.startswith(_FORMULA_STARTS) or is_total(text)
 
 
 def join_list(items: Sequence[str]) -> str:

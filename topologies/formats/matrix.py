@@ -1,14 +1,13 @@
 """Traffic matrices: sources down the side, targets along the top."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from sparewire.topologies import limits
 from sparewire.topologies.draft import Record
 from sparewire.topologies.formats.cells import Row, Stored, is_total, looks_numeric, unguard, with_unit
-from sparewire.topologies.log import Log, counted, quoted, some
+from sparewire.topologies.log import Log, counted, folded, quoted, some
 
 _NOTHING = re.compile(r"[-\u2013\u2014x]?|n/a|0+(?:[.,]0*)?(?:e[-+]?\d+)?(?: ?[a-z/]+)?", re.IGNORECASE)
 
@@ -18,11 +17,11 @@ def is_header(cells: list[str], below: list[Row]) -> bool:
     margin = _margin(cells, below)
     if len(cells) - margin < 2 or (looks_numeric(cells[margin]) and not _cornerless(cells, below)):
         return False
-    names = {_folded(cell) for cell in cells[margin:][:100_000]}
+    names = {folded(cell) for cell in cells[margin:][:100_000]}
     fitting = 0
     for _, row in below:
         label, first, *_ = [*row[margin : margin + 2], "", ""]
-        fitting += _folded(label) in names and (looks_numeric(first) or bool(_NOTHING.fullmatch(first)))
+        fitting += folded(label) in names and (looks_numeric(first) or bool(_NOTHING.fullmatch(first)))
     return 2 * fitting > len(below) and any(len(row) > margin + 1 for _, row in below)
 
 
@@ -60,10 +59,10 @@ def read(header: Row, body: Iterable[Row], unit: str | None, numbers: set[str], 
 def _targets(titles: list[str], rows: list[Row], log: Log) -> list[str | None]:
     """Each column's node, spelt as its row spells it; None for a column of totals or remarks."""
     sources = {cells[0] for _, cells in rows}
-    spelling = {_folded(source): source for source in sources}
+    spelling = {folded(source): source for source in sources}
     targets: list[str | None] = []
     for index, title in enumerate(titles, 1):
-        name = title if title in sources else spelling.get(_folded(title))
+        name = title if title in sources else spelling.get(folded(title))
         if name is None and any(looks_numeric(cells[index]) for _, cells in rows if index < len(cells)):
             name = title
         targets.append(None if name is None or is_total(name) else unguard(name))
@@ -80,10 +79,6 @@ def _refuse_repeats(names: list[tuple[int, str | None]], side: str, log: Log) ->
         seen.add(name)
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
-
-
 def _margin(header: list[str], below: list[Row]) -> int:
     """How many empty columns stand left of the matrix."""
     return min(next(i for i, cell in enumerate(cells) if cell) for cells in [header, *(row for _, row in below)])
@@ -91,4 +86,4 @@ def _margin(header: list[str], below: list[Row]) -> int:
 
 def _cornerless(header: list[str], below: list[Row]) -> bool:
     """Whether the header starts with the first target, as R writes it, and not with a corner cell."""
-    return bool(below) and len(below[0][1]) == len(header) + 1 and _folded(below[0][1][0]) == _folded(header[0])
+    return bool(below) and len(below[0][1]) == len(header) + 1 and folded(below[0][1][0]) == folded(header[0])

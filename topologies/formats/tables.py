@@ -19,6 +19,7 @@ from sparewire.topologies.values import parse_flag
 
 HEADER_ROWS = 40  # the header is among the first so many rows that hold something
 _WIDEST_LIST = 1000
+_NODE_KEYS = {"nodes": ("name",), "links": ("a", "b"), "demands": ("from", "to")}
 _NUMBERS = (*RATE_KEYS, "cost", "metric")
 _LISTS = ("srlgs", "prefixes", "modules", "path")
 _NO_VALUE = ("-", "\u2013", "\u2014", "n/a", "N/A")
@@ -107,24 +108,20 @@ def _read_list(
     titles = header[1]
     columns = _columns(kind, header, log)
     units = {key: columns[key].unit or unit for key in RATE_KEYS if key in columns}
-    ends = [column.index for key, column in columns.items() if key in ("a", "b", "from", "to")]
+    ends = [column.index for key, column in columns.items() if key in _NODE_KEYS[kind]]
     passed, doubted = [], False
     for count, (line, cells) in enumerate(body):
         filled = [cell for cell in cells if cell]
         named = [cells[index] for index in ends if index < len(cells) and cells[index]]
-        lacks_end = len(named) < len(ends)
-        if count == 0 and ends and not named and not any(map(looks_numeric, filled)):  # a row of units
+        total = len(named) < 2 and is_total(filled[0])
+        if count == 0 and not named and not any(map(looks_numeric, filled)):  # a row of units
             given = {key: cells[i].strip("()[]") for key in units if (i := columns[key].index) < len(cells)}
             units |= {key: text for key, text in given.items() if is_unit(text)}
             continue
         if len(columns) == len(ends) and not doubted and (twins := set(named) & set(titles)):
             doubted = True
             log.note(f"line {header[0]} read as the header, although {quoted(min(twins))} is also a node")
-        if (
-            _is_comment(filled, len(titles))
-            or (lacks_end and is_total(filled[0]))
-            or (cells == titles and len(cells) > 2)
-        ):
+        if _is_comment(filled, len(titles)) or total or (cells == titles and len(cells) > 2):
             passed.append(str(line))
         elif len(cells) > len(titles):
             cause = f"{len(cells)} cells under {len(titles)} titles; quote a value that holds the delimiter"
