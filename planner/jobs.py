@@ -6,11 +6,13 @@ are. Any `concurrent.futures.Executor` can stand in for the local processes.
 
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing import get_context
+from multiprocessing.connection import Connection
 from typing import TypeVar
 
 from sparewire.planner.options import Watch
@@ -39,10 +41,25 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
     if count == 1:
         yield Workers()
         return
-    # Spawned, since a fork would copy the locks of HiGHS's threads. Ctrl-C is the parent's to answer.
-    deaf = (signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(count, get_context("spawn"), signal.signal, deaf) as executor:
-        yield Workers(count, executor)
+    context = get_context("spawn")  # a fork would copy the locks of HiGHS's threads
+    line, held = context.Pipe(duplex=False)
+    with line, held, ProcessPoolExecutor(count, context, _serve, (line,)) as executor:
+        try:
+            yield Workers(count, executor)
+        except BaseException:
+            held.close()  # or leaving would wait for the jobs under way
+            raise
+
+
+def _serve(line: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when it closes the line, as it also does by dying."""
+
+    def end_with_parent() -> None:
+        line.poll(None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def run_jobs(

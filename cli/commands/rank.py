@@ -119,9 +119,11 @@ def _print(result: "Ranking", top: int) -> None:
     print_table(
         ["#", "New link", "Saved", "Build cost", "Net", "Working", "Protection", *["Exposed"] * exposure, "Solved"],
         (
-            [place, f"{row.a} - {row.b}", row.saved, row.build_cost, row.net, row.working, row.protection]
-            + [row.exposed] * exposure
-            + ["exactly" if row.exact else "screened"]
+            [
+                *(place, f"{row.a} - {row.b}", row.saved, row.build_cost, row.net, row.working, row.protection),
+                *[row.exposed] * exposure,
+                "exactly" if row.exact else "screened",
+            ]
             for place, row in enumerate(rows, 1)
         ),
     )

@@ -21,7 +21,8 @@ def node_bound(problem: Problem) -> Bound:
 
 def maximum_spanning_tree(problem: Problem) -> list[int]:
     """The links of a maximum spanning forest by load, heaviest first (Kruskal)."""
-    parts, tree = UnionFind(), []
+    parts: UnionFind[str] = UnionFind()
+    tree = []
     for link in problem.heaviest_first:
         ends = problem.network.links[link]
         if parts[ends.a] != parts[ends.b]:
@@ -38,7 +39,8 @@ def tree_bound(problem: Problem) -> Bound:
     a loaded link in a forest has no way round. One more link mends at most two such parts.
     """
     need, links = problem.need, problem.network.links
-    parts, total = UnionFind(), 0.0
+    parts: UnionFind[str] = UnionFind()
+    total = 0.0
     levels = [(level, list(members)) for level, members in groupby(problem.heaviest_first, lambda link: need[link])]
     for (level, members), below in zip(levels, [*(level for level, _ in levels[1:]), 0], strict=False):
         for link in members:

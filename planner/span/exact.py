@@ -7,7 +7,7 @@ my load", which is 0 or 1, and sends one unit. That relaxation is much tighter t
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, inf
 
 import numpy as np
@@ -223,12 +223,16 @@ def cheaper(problem: Problem, *layouts: Layout | None) -> Layout:
     return min((layout for layout in layouts if layout is not None), key=problem.price, default=problem.fallback)
 
 
-def sharpened(problem: Problem, bound: Bound) -> Bound:
+def sharpened(bound: float, costs: Floats, whole: bool) -> float:
     """Whole capacities at whole prices have a whole cost."""
-    if problem.whole and np.array_equal(problem.cost, np.floor(problem.cost)):
-        return replace(bound, value=ceil(bound.value - 1e-6 - 1e-9 * bound.value))
-    return bound
+    return float(ceil(bound - 1e-6 - 1e-9 * bound)) if whole and np.array_equal(costs, np.floor(costs)) else bound
+
+
+def snapped(bound: float, cost: float) -> float:
+    """A solver's bound may miss the cost of its own optimum by its tolerance. Any larger excess is left to be seen."""
+    return cost if -1e-4 - 1e-8 * cost <= bound - cost <= 1e-4 + 1e-6 * cost else max(bound, 0)
 
 
 def proven(problem: Problem, layout: Layout, bound: float) -> bool:
-    return problem.price(layout) <= sharpened(problem, Bound(bound)).value * (1 + 1e-9) + 1e-6
+    cost = problem.price(layout)
+    return snapped(sharpened(bound, problem.cost, problem.whole), cost) >= cost

@@ -66,7 +66,7 @@ def _greatest_gain_first(table: Table, links: Ints, spare: Floats, watch: Watch)
         sequence.append(int(left[np.argmax(_restored_after(table, left, spare))]))
         _latch_all(table, np.array(sequence[-1:], np.int32), True, spare, rates)
         left = _still_short(table, left[left != sequence[-1]], spare)
-    return np.concatenate([np.array(sequence, np.int32), np.setdiff1d(links, np.array(sequence, np.int32))])
+    return np.array(list(dict.fromkeys([*sequence, *links.tolist()])), np.int32)
 
 
 def _still_short(table: Table, links: Ints, spare: Floats) -> Ints:

@@ -20,6 +20,7 @@ from sparewire.planner.plan import (
     summarize,
 )
 from sparewire.planner.routing import Routed
+from sparewire.planner.span.exact import snapped
 from sparewire.planner.span.flows import lacks
 from sparewire.planner.span.problem import Design, Problem
 from sparewire.planner.span.routes import priced, shortest_route
@@ -59,13 +60,8 @@ def plan_of(problem: Problem, made: Design, working: Floats, routed: Routed, opt
         links=links,
         demands=assigned if installable else demands,
         unprotected=(*exposed, *unrouted, *_losses(demands, lost, reasons)),
-        summary=replace(summary, lower_bound=_snapped(bound.value, summary.cost), notes=made.notes),
+        summary=replace(summary, lower_bound=snapped(bound.value, summary.cost), notes=made.notes),
     )
-
-
-def _snapped(bound: float, cost: float) -> float:
-    """A solver's bound may miss the cost of its own optimum by its tolerance. Any larger excess is left to be seen."""
-    return cost if abs(bound - cost) <= 1e-5 + 1e-7 * cost else bound
 
 
 def _reasons(problem: Problem, links: Sequence[PlannedLink], built: list[int]) -> dict[str, str]:
@@ -89,7 +85,7 @@ def _reasons(problem: Problem, links: Sequence[PlannedLink], built: list[int]) -
 def _assigned(
     demands: Sequence[PlannedDemand], links: Sequence[PlannedLink]
 ) -> tuple[tuple[PlannedDemand, ...], dict[str, list[str]]]:
-    """Put each LSP into the tunnel of each link that it crosses, by priority; and name the links where it found none."""
+    """Put each LSP into the tunnel of each link that it crosses, by priority. Name the links where it found none."""
     size = {link.id: sum(tunnel.rate for tunnel in link.bypasses) for link in links}
     taken: dict[tuple[str, str], float] = defaultdict(float)
     lost: dict[str, list[str]] = defaultdict(list)

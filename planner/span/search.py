@@ -50,7 +50,8 @@ def design(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, D
 
 def best_bound(problem: Problem, bound: Bound) -> Bound:
     simple = [node_bound(problem), *([tree_bound(problem)] if problem.max_tunnels == 1 else [])]
-    return sharpened(problem, max(bound, *simple))
+    best = max(bound, *simple)
+    return replace(best, value=sharpened(best.value, problem.cost, problem.whole))
 
 
 def _rounds(problem: Problem, options: Options, steps: float) -> float:
@@ -58,7 +59,7 @@ def _rounds(problem: Problem, options: Options, steps: float) -> float:
 
 
 def _relaxed(problem: Problem, options: Options, watch: Watch) -> tuple[Bound, Floats | None, Layout | None]:
-    """The linear program with split tunnels, as far as the effort goes: its bound, spare and, if it has them, tunnels."""
+    """The split linear program, as far as the effort goes: its bound, its spare and, if it has them, its tunnels."""
     model = Model(problem, watch)
     values = model.relax(_rounds(problem, options, _CUT_STEPS))
     bound, spare = (

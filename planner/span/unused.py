@@ -42,6 +42,7 @@ def _grown(problem: Problem, tree: list[int], delta: float, fewest: bool) -> Flo
     need, head = problem.need, problem.graph.head
     spare, heaviest = np.zeros(len(need)), need.max(initial=0)
     spare[tree] = np.minimum(need, problem.room)[tree]
+    untried = np.ones(len(need), bool)  # a tree link has its capacity, but pruning takes it back unless it is used
     for link in tree:
         # An added link is worth more if its ends have heavy links that are still to be restored.
         waiting, coming = np.where(need <= need[link], need, 0), np.zeros(len(problem.network.nodes))
@@ -51,11 +52,11 @@ def _grown(problem: Problem, tree: list[int], delta: float, fewest: bool) -> Flo
         price = need + np.where(need > 0, delta, 1e-4) * idle + 1e-6 * heaviest
         lacking = spare < need[link]
         # A surcharge on each added link that outweighs any price finds the fewest: two at most, if all are allowed.
-        for surcharge in (10 * heaviest,) if fewest else (0, 10 * heaviest):
-            links = _links(_round(problem, link, lacking * problem.cost * (price + surcharge)))
+        for surcharge in (price.sum(),) if fewest else (0, price.sum()):
+            links = _links(_round(problem, link, problem.cost * (untried * price + lacking * surcharge)))
             if lacking[links].sum() <= 2:
                 break
-        spare[links] = np.maximum(spare[links], need[link])
+        spare[links], untried[links] = np.maximum(spare[links], need[link]), False
     return spare
 
 

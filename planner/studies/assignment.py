@@ -5,13 +5,14 @@ generation solves the linear program, whose prices give the bound. A search then
 """
 
 from collections.abc import Callable
-from math import inf
+from math import inf, isfinite
 
 import numpy as np
 from scipy.sparse import csc_array, vstack
 
 from sparewire.planner.arcs import Floats, Ints, kernel
 from sparewire.planner.solver import Program, Solution
+from sparewire.planner.span.exact import sharpened
 from sparewire.planner.studies.loading import Indices, Loading
 
 _SWEEPS = 120
@@ -71,32 +72,31 @@ def assign(loading: Loading, split: bool, stopped: Callable[[], bool]) -> tuple[
     """A rate for each column, and a lower bound on `loading.price` of any such rates."""
     if not loading.cases:
         return np.zeros(0), 0
-    best = _descend(loading, loading.first[:-1], 1, stopped)
+    best = _descend(loading, loading.first[:-1], np.geomspace(4, 0.5, 8), stopped)
     master = Master(loading, stopped)
     master.offer(np.append(np.flatnonzero(best), np.flatnonzero(loading.penalty)))
     relaxed, bound = master.generate(stopped)
     if relaxed is None:
         return best, bound
+    bound = _sharpened(loading, bound)
     rates, whole = master.rates(relaxed), loading.study.whole
     if split:
         best = min(rates, _dive(master, relaxed, stopped) if whole else rates, best, key=loading.price)
     else:
         largest = _first_of_each(loading, rates == np.maximum.reduceat(rates, loading.first[:-1])[loading.case])
-        best = min(best, *(_descend(loading, largest, heat, stopped) for heat in (0.1, 0.3, 1)), key=loading.price)
+        schedules = (np.geomspace(heat, heat / 60, _SWEEPS) for heat in (0.2, 0.6, 2))
+        best = min(best, *(_descend(loading, largest, heats, stopped) for heats in schedules), key=loading.price)
     few = len(rates) <= _FEW_COLUMNS
-    settled = loading.price(best) <= sharpened(loading, bound) * (1 + (1e-9 if few else _CLOSE))
+    settled = loading.price(best) <= bound * (1 + (1e-9 if few else _CLOSE))
     if settled or stopped() or (split and not whole):
         return best, bound
     columns = np.arange(len(rates)) if few else np.flatnonzero(rates + best)
     found, proved = _branch(loading, columns, best, split, stopped)
-    return min(best, found, key=loading.price), max(bound, proved) if few else bound
+    return min(best, found, key=loading.price), _sharpened(loading, max(bound, proved)) if few else bound
 
 
-def sharpened(loading: Loading, bound: float) -> float:
-    """Whole capacities at whole prices have a whole cost."""
-    study = loading.study
-    whole = study.whole and np.array_equal(study.cost, np.floor(study.cost)) and not loading.penalty.any()
-    return float(np.ceil(bound - 1e-6 - 1e-9 * bound)) if whole else bound
+def _sharpened(loading: Loading, bound: float) -> float:
+    return sharpened(bound, loading.study.cost, loading.study.whole and not loading.penalty.any())
 
 
 def _first_of_each(loading: Loading, marked: np.ndarray) -> Indices:
@@ -129,13 +129,13 @@ def _branch(
     for variable in range(0 if loading.study.whole else links, links + (0 if split else len(columns))):
         master.program.make_integer(variable)
     master.program.suggest(dict(enumerate([*loading.spare(start), *(start / master.unit)[master.columns]])))
-    if (solution := master.program.solve(nodes=_NODES)) is None:
+    if (solution := master.program.solve(nodes=_NODES)) is None or not isfinite(solution.bound):
         return start, 0
     rates = master.rates(solution)
     return rates if split else np.round(rates / master.unit) * master.unit, solution.bound
 
 
-def _descend(loading: Loading, start: Indices, heat: float, stopped: Callable[[], bool]) -> Floats:
+def _descend(loading: Loading, start: Indices, heats: Floats, stopped: Callable[[], bool]) -> Floats:
     """One walk for each case. Each in turn takes its best, with the maximum over failures softened less and less."""
     study, matrix, chosen = loading.study, loading.matrix, start.copy()
     cost, room, columns = (
@@ -146,9 +146,9 @@ def _descend(loading: Loading, start: Indices, heat: float, stopped: Callable[[]
     rng, best, least = np.random.default_rng(0), np.zeros(0), inf
 
     def rates() -> Floats:
-        return np.bincount(chosen, loading.amount, len(loading.case))
+        return np.bincount(chosen, loading.amount, len(loading.case)).astype(np.float64)
 
-    for softness in heat * loading.amount.mean() * np.geomspace(2, 0.03, _SWEEPS):
+    for softness in heats * loading.amount.mean():
         load, peak = matrix @ rates() - loading.freed, loading.peaks(rates())
         weight = np.bincount(loading.link, np.exp((load - peak[loading.link]) / softness), len(peak))
         level = (peak + softness * np.log(weight + np.exp(-peak / softness)))[loading.link]

@@ -12,7 +12,8 @@ from sparewire.planner.jobs import Workers, run_jobs
 from sparewire.planner.options import Options, Watch
 from sparewire.planner.plan import NOT_REQUESTED, Plan
 from sparewire.planner.schemes import finish, make_plan
-from sparewire.planner.studies.assignment import assign, sharpened
+from sparewire.planner.span.exact import snapped
+from sparewire.planner.studies.assignment import assign
 from sparewire.planner.studies.eligible import SCHEMES, SPECIAL_CASES, Study, cases, study_of, without_loops
 from sparewire.planner.studies.loading import Pick, loading_of, plan_of, taken_by
 from sparewire.topologies.errors import InputError
@@ -138,7 +139,7 @@ def _assigned(
         wanted = [replace(case, walks=(*case.walks, ())) for case in wanted]
     loading = loading_of(study, wanted, variant.stub_release)
     rates, bound = assign(loading, variant.split, stopped)
-    return loading.picks(rates), sharpened(loading, bound)
+    return loading.picks(rates), bound
 
 
 def _dedicated(study: Study, paths: int) -> Plan:
@@ -189,26 +190,24 @@ def _row(study: Study, variant: Variant, answers: dict[Variant, Answer]) -> Row:
 
 
 def _best_plan(study: Study, variant: Variant, answers: dict[Variant, Answer]) -> Plan:
-    head, offers = study.arcs.graph.head.tolist(), []
-    for other, answer in answers.items():
-        if variant.admits(other):
-            picks = answer.picks
-            if variant.scheme == "PR" != other.scheme:
-                picks = tuple(replace(x, walk=without_loops(head, x.walk)) if x.walk else x for x in picks)
-            loading, rates = taken_by(study, picks, variant.stub_release)
-            # Routes chosen with stub release may not fit without it.
-            if np.all(loading.spare(rates) <= study.room + 5e-7) or other == variant:
-                offers.append((loading.price(rates), other != variant, len(offers), picks, loading, rates))
-    *_, picks, loading, rates = min(offers)
+    """The variant's own answer, unless that of a special case is cheaper by the variant's rules."""
+    head, picks = study.arcs.graph.head.tolist(), answers[variant].picks
+    loading, rates = taken_by(study, picks, variant.stub_release)
+    for other in (other for other in answers if other != variant and variant.admits(other)):
+        offered = answers[other].picks
+        if variant.scheme == "PR":
+            offered = tuple(replace(x, walk=without_loops(head, x.walk)) if x.walk else x for x in offered)
+        theirs, their_rates = taken_by(study, offered, variant.stub_release)
+        # Routes chosen with stub release may not fit without it.
+        if np.all(theirs.spare(their_rates) <= study.room + 5e-7) and theirs.price(their_rates) < loading.price(rates):
+            picks, loading, rates = offered, theirs, their_rates
     plan = plan_of(study, variant.scheme, picks, loading.spare(rates), variant.stub_release)
     bound = answers[variant].bound - float(loading.penalty @ rates)
     return finish(_bounded(plan, bound, "over the eligible routes"))
 
 
 def _bounded(plan: Plan, bound: float, name: str) -> Plan:
-    cost = plan.summary.cost
-    bound = cost if abs(bound - cost) <= 1e-4 + 1e-6 * cost else max(bound, 0)
-    return replace(plan, summary=replace(plan.summary, lower_bound=bound, bound=name))
+    return replace(plan, summary=replace(plan.summary, lower_bound=snapped(bound, plan.summary.cost), bound=name))
 
 
 def _notes(study: Study, rows: Sequence[Row]) -> list[str]:

@@ -67,7 +67,7 @@ class Study:
 
     @cached_property
     def room(self) -> Floats:
-        capacity = np.array([inf if link.capacity is None else link.capacity for link in self.network.links])
+        capacity: Floats = np.array([inf if link.capacity is None else link.capacity for link in self.network.links])
         return np.maximum(capacity - self.working, 0)
 
     @cached_property
@@ -124,6 +124,8 @@ def cases(study: Study, scheme: str, paths: int) -> list[Case]:
 
 
 def without_loops(head: list[int], walk: Path) -> Path:
+    if len({head[walk[0] ^ 1], *map(head.__getitem__, walk)}) > len(walk):
+        return walk
     nodes, arcs = [head[walk[0] ^ 1]], list[int]()
     for arc in walk:
         if head[arc] in nodes:
