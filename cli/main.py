@@ -1,5 +1,6 @@
 """The entry point. Exit status: 0 done; 1 a check failed; 2 bad input or usage."""
 
+import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -7,6 +8,7 @@ from importlib import import_module
 import typer
 
 from sparewire.cli import commands
+from sparewire.cli.output import note
 from sparewire.topologies.errors import InputError
 
 
@@ -23,9 +25,14 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
-        build_app()(arguments, prog_name="sparewire")
+        sys.exit(build_app()(arguments, prog_name="sparewire", standalone_mode=False) or 0)
     except InputError as error:
-        for problem in error.problems:
-            print(f"sparewire: {problem}", file=sys.stderr)
-        sys.exit(2)
+        problems = error.problems
+    except typer.TyperException as error:
+        problems = (error.format_message(),)
+    for problem in filter(None, problems):
+        note(f"sparewire: {problem}")
+    sys.exit(2)

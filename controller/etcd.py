@@ -95,7 +95,7 @@ class Etcd:
             return None
         revision = int(leader[0]["create_revision"])
         generation = (int(b64decode(epoch[0]["value"])) << 24) + revision
-        return Term(b64decode(leader[0]["value"]).decode(), leader[0]["lease"], revision, generation)
+        return Term(b64decode(leader[0].get("value", "")).decode(), leader[0]["lease"], revision, generation)
 
     def campaign(self, address: str) -> Term | None:
         """Become the leader, unless there is one."""

@@ -30,6 +30,8 @@ if "eventlet" in sys.modules and import_module("eventlet.patcher").is_monkey_pat
 
 def _load(module: str) -> Any:
     try:
+        if NAME == "ryu":  # it imports a name that eventlet has since dropped
+            vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
         return import_module(f"{NAME.replace('-', '_')}.{module}")
     except ModuleNotFoundError as error:
         raise InputError(f"the framework {NAME} is not installed here ({error}); see docs/plugin.md") from None

@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from sparewire.lab.sandbox import LabError, search_path
@@ -50,6 +50,17 @@ class OpenVSwitch:
 
     def appctl(self, *words: object) -> str:
         return self.run("ovs-appctl", "--timeout=60", *words)
+
+    def attach(self, bridges: Iterable[str], controllers: Sequence[str]) -> None:
+        """Point bridges at controllers, such as tcp:127.0.0.1:6653."""
+        words: list[str] = []
+        for bridge in bridges:
+            rows = [f"@{bridge}c{number}" for number in range(len(controllers))]
+            for row, target in zip(rows, controllers, strict=True):
+                words += ["--", f"--id={row}", "create", "controller", f'target="{target}"']
+                words += ["max_backoff=1000", "connection_mode=out-of-band"]
+            words += ["--", "set", "bridge", bridge, f"controller=[{','.join(rows)}]"]
+        self.vsctl(*words)
 
     def differences(self, bridge: str, want: Table) -> Iterator[str]:
         """How Sparewire's rules on a bridge differ from `want`, by Open vSwitch's own account."""

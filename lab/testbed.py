@@ -79,17 +79,7 @@ class Testbed:
         if bfd_ms:
             session = ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
             self.ovs.vsctl(*(word for name in core for word in ("--", "set", "interface", name, *session)))
-        self.attach(self.switches)
-
-    def attach(self, nodes: Iterable[str]) -> None:
-        """Point switches at the controllers."""
-        words: list[str] = []
-        for bridge in (self.switches[node].name for node in nodes):
-            rows = [f"@{bridge}c{number}" for number in range(len(self._controllers))]
-            for row, target in zip(rows, self._controllers, strict=True):
-                words += ["--", f"--id={row}", "create", "controller", f'target="{target}"', "max_backoff=1000"]
-            words += ["--", "set", "bridge", bridge, f"controller=[{','.join(rows)}]"]
-        self.ovs.vsctl(*words)
+        self.ovs.attach(self._bridge_of.values(), controllers)
 
     def interface(self, port: Port) -> str:
         return f"{self._bridge_of[port.dpid]}-eth{port.number}"
@@ -116,7 +106,7 @@ class Testbed:
         self.ovs.vsctl("del-controller", bridge)
         for command in ("del-flows", "del-groups", "del-meters"):
             self.ovs.ofctl(command, bridge)
-        self.attach([node])
+        self.ovs.attach([bridge], self._controllers)
 
     def packets_sent(self, links: Iterable[str]) -> int:
         rows = (line.replace(":", " ").split() for line in Path("/proc/self/net/dev").read_text().splitlines()[2:])

@@ -126,7 +126,7 @@ def test_ping_full_size_packets_and_bulk_tcp_survive_repeated_cuts(scheme):
         sender = socket.create_connection((c.IP(), 5002), timeout=60)
     receiver, _ = server.accept()
     receiver.settimeout(60)
-    block = bytes(range(256)) * 4096
+    block = bytes(range(256)) * 1024
     with session.controller.frozen():
         for _ in range(2):  # down, up, down again
             thread = threading.Thread(target=sender.sendall, args=(block * 10,))

@@ -54,12 +54,8 @@ class DummyNetwork:
         settings = "type=dummy", f"ofport_request={port.number}", *options
         return ["--", "add-port", f"s{port.dpid}", name, "--", "set", "interface", name, *settings]
 
-    def attach(self, target):
-        words = []
-        for dpid in (switch.dpid for switch in self.fabric.switches.values()):
-            words += ["--", f"--id=@c{dpid}", "create", "controller", f'target="{target}"', "max_backoff=1000"]
-            words += ["connection_mode=out-of-band", "--", "set", "bridge", f"s{dpid}", f"controller=@c{dpid}"]
-        self.ovs.vsctl(*words)
+    def attach(self, *targets):
+        self.ovs.attach([f"s{switch.dpid}" for switch in self.fabric.switches.values()], targets)
 
     def set_links(self, links, up):
         for link in links:
