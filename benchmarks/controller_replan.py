@@ -1,0 +1,99 @@
+"""From a link event to verified rule changes, against a fresh plan and compile; and the wear of 200 events."""
+
+import random
+import time
+from dataclasses import replace
+from statistics import median
+
+from path_common import begin, header, network_named, row
+
+from sparewire.planner.options import Options
+from sparewire.planner.plan import Plan
+from sparewire.planner.schemes import make_plan, replan, warm_up
+from sparewire.southbound.compiler import Compiled, compile_plan
+from sparewire.southbound.fabric import Fabric, lay_out
+from sparewire.southbound.update import staged_changes
+from sparewire.topologies.model import Network, with_capacity
+
+EVENTS, MOST_DOWN = 200, 3
+QUICK = {"path": "ssr", "bypass": "2-edge", "both": "2-edge"}
+
+
+def without(network: Network, down: list[str]) -> Network:
+    return replace(network, links=tuple(link for link in network.links if link.id not in down))
+
+
+def rule_changes(old: Compiled, new: Compiled) -> int:
+    stages = (staged_changes(old.rules.get(dpid, {}), table) for dpid, table in new.rules.items())
+    return sum(change.size for changes in stages for change in changes.values())
+
+
+def fresh(network: Network, options: Options, fabric: Fabric) -> tuple[Plan, Compiled, float]:
+    start = time.perf_counter()
+    plan = make_plan(network, options)
+    compiled = compile_plan(plan, fabric)
+    return plan, compiled, time.perf_counter() - start
+
+
+def disturbed(old: Compiled, new: Compiled, fabric: Fabric, link: str) -> tuple[int, int]:
+    """How many demands and tunnels the link is no part of, and how many of those have other rules now."""
+    ports = set(fabric.links[link].values())
+
+    def clear(paths: tuple) -> bool:
+        return not any(hop[:2] in ports for path in paths for hop in path)
+
+    names = [
+        name for name, pair in old.circuits.items() if all(clear((x.working, x.standby, *x.tunnels)) for x in pair)
+    ]
+    tunnels = [key for key in old.parts if type(key) is tuple and clear((key,))]
+    ends = {port.dpid for port in ports}
+    tunnels = [tunnel for tunnel in tunnels if {tunnel[0][0], tunnel[-1][2]} != ends]  # the link's own go with it
+    changed = sum(old.parts_of(name) != new.parts_of(name) for name in names) + sum(x not in new.parts for x in tunnels)
+    return len(names) + len(tunnels), changed
+
+
+def worn(plan: Plan, network: Network) -> Plan:
+    """Links fail and return at random, a few at a time, and in the end all are back."""
+    rng, down = random.Random(0), []
+    for left in range(EVENTS, 0, -1):
+        if returns := bool(down) and (len(down) >= min(MOST_DOWN, left) or rng.random() < 0.5):
+            down.pop(rng.randrange(len(down)))
+        else:
+            down.append(rng.choice([link.id for link in network.links if link.id not in down]))
+        plan = replan(plan, without(network, down), revert=returns)
+    return plan
+
+
+def measure(name: str, scheme: str) -> None:
+    network = network_named(name)
+    if scheme != "path":
+        loads = make_plan(network, Options(scheme="path", method="ssr")).links
+        network = with_capacity(network, 3 * max(link.working for link in loads))
+    fabric = lay_out(network)
+    warm_up(options := Options(scheme=scheme))
+    plan, compiled, best = fresh(network, options, fabric)
+    quick = median(fresh(network, replace(options, method=QUICK[scheme]), fabric)[2] for _ in range(3))
+    seconds, sizes, untouched, changed = [], [], 0, 0
+    for link in network.links:
+        start = time.perf_counter()
+        after = compile_plan(replan(plan, without(network, [link.id])), fabric, compiled)
+        sizes.append(rule_changes(compiled, after))
+        seconds.append(time.perf_counter() - start)
+        spared = disturbed(compiled, after, fabric, link.id)
+        untouched, changed = untouched + spared[0], changed + spared[1]
+    usual, wear = median(seconds), worn(plan, network).summary.protection / plan.summary.protection - 1
+    share = median(sizes) / sum(map(len, compiled.rules.values()))
+    speeds = usual * 1e3, max(seconds) * 1e3, best / usual, f"{quick / usual:.1f}"
+    row(f"{name}, {scheme}", *speeds, f"{share:.0%}", f"{changed:,} of {untouched:,}", f"{wear:+.1%}")
+
+
+def main() -> None:
+    cases = begin(*(f"{name}:{scheme}" for name in ("germany50", "gabriel100") for scheme in QUICK))
+    times = "Median, ms", "Worst, ms", "Times as fast as fresh `best`", "As the quick method"
+    header("Network", *times, "Rule changes", "Untouched, yet changed", f"Protection after {EVENTS} events")
+    for case in cases:
+        measure(*case.split(":"))
+
+
+if __name__ == "__main__":
+    main()
