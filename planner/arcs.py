@@ -4,7 +4,7 @@ Link number l has two arcs: 2l from its `a` to its `b`, and 2l + 1 back.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from math import inf
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -92,6 +92,15 @@ class Arcs:
 
     def links(self, arcs: Iterable[int]) -> tuple[str, ...]:
         return tuple(map(self.link_id.__getitem__, arcs))
+
+    def names(self, routes: Lists) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+        """The nodes and the links of many routes; several times as fast as one by one."""
+        links = tuple(np.array(self.link_id, object)[routes.items].tolist())
+        heads, tails = (tuple(np.array(self.head, object)[routes.items ^ back].tolist()) for back in range(2))
+        return [
+            (tails[first:end][:1] + heads[first:end], links[first:end])
+            for first, end in pairwise(routes.start.tolist())
+        ]
 
     def route(self, arcs: Sequence[int]) -> Route:
         return Route(nodes=self.nodes(arcs), links=self.links(arcs))

@@ -65,9 +65,9 @@ class Router:
             choices = list(map(self._between.__getitem__, pairwise(path)))
         except KeyError:
             return None
-        return [
-            arcs[0] if len(arcs) == 1 else max(arcs, key=lambda x: self.fits(demand, [x], free)) for arcs in choices
-        ]
+        if len(self._between) == len(self._metric):  # no links are parallel
+            return [arc for (arc,) in choices]
+        return [max(arcs, key=lambda arc: self.fits(demand, [arc], free)) for arcs in choices]
 
     def prepare(self, demands: Iterable[Demand]) -> None:
         """Find in one compiled pass the shortest routes that are no traps, so that `best` rarely has to search.

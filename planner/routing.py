@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sparewire.planner.arcs import packed
 from sparewire.planner.bottleneck import bottleneck as bottleneck
 from sparewire.planner.options import Options
 from sparewire.planner.plan import (
@@ -14,6 +15,7 @@ from sparewire.planner.plan import (
     Lsp,
     Plan,
     PlannedDemand,
+    Route,
     Unprotected,
 )
 from sparewire.planner.router import SLACK, Router
@@ -99,12 +101,12 @@ def earlier_lsps(plan: Plan, demands: Sequence[Demand]) -> list[Lsp | None]:
 def routed_demands(
     router: Router, working: Working, backups: Sequence[tuple[Backup, ...]] = ()
 ) -> tuple[PlannedDemand, ...]:
-    planned, named = [], router.arcs.route
-    for number, demand in enumerate(router.network.demands):
-        lsps: tuple[Lsp, ...] = ()
-        if route := working.routes[number]:
-            own, reserved = backups[number] if backups else (), working.reserved[number]
-            lsps = (Lsp(rate=demand.rate, route=named(route), backups=own, best_effort=not reserved),)
+    planned, names = [], router.arcs.names(packed(working.routes))
+    for demand, (nodes, links), reserved, own in zip(
+        router.network.demands, names, working.reserved, backups or [()] * len(names), strict=True
+    ):
+        route = Route(nodes=nodes, links=links)
+        lsps = (Lsp(rate=demand.rate, route=route, backups=own, best_effort=not reserved),) if links else ()
         fields: dict[str, Any] = {**vars(demand), "lsps": lsps}  # three times as fast as `planned_demand`
         planned.append(PlannedDemand(**fields))
     return tuple(planned)

@@ -21,23 +21,31 @@ from sparewire.planner.path.problem import Problem
 from sparewire.planner.path.rebuild import rebuild, ruin_of
 from sparewire.planner.path.ssr import in_order, score, settle, sweep
 
-_WORK = 8e8  # at effort 1, in units of `step_work`
+_WORK = 5e8  # at effort 1, in units of `step_work`
 _STAGE_WORK = 8e6  # between two looks at the stop button
 _SMALL_WORK = 1e7  # below this, threads cost more than they save
 _ORDERS = 64
 _SOFT_SHARE = 0.35
+_FEW_PASSES = 100  # up to here only the soft search pays, and in one chain
+_CLOSE_ENOUGH = 1 + 1e-4  # times the lower bound
 
 
 def step_work(problem: Problem) -> float:
     """The work of rerouting one flow: a search over the links, and a pass over them for each of its scenarios."""
     model = problem.model
     scenarios = len(model.flows.risk.items) / max(int(np.count_nonzero(np.diff(model.flows.risk.start))), 1)
-    return len(model.room) * (1 + model.lanes * scenarios / 8) * (2 if len(model.costs.steps) else 1) + 20
+    return len(model.room) * (1 + model.lanes * scenarios / 8) * (2 if len(model.costs.steps) else 1) + 30
 
 
 def step_budget(problem: Problem, flows: int, effort: float) -> int:
     """Few flows need few steps. Very many get more than the usual work, since a few passes would gain nothing."""
-    return int(effort * max(min(_WORK / step_work(problem), 250 * flows**2), 25 * min(flows, len(problem.rank))))
+    return int(
+        effort
+        * max(
+            min(_WORK / step_work(problem), 150 * flows * min(flows, len(problem.rank))),
+            25 * min(flows, len(problem.rank)),
+        )
+    )
 
 
 def best_order(problem: Problem, first: State, pace: Pace) -> State:
@@ -56,33 +64,37 @@ def best_order(problem: Problem, first: State, pace: Pace) -> State:
 
 
 def improve(problem: Problem, start: State, order: Ints, pace: Pace, *, prove: bool) -> tuple[State, Bound]:
-    """The best state found by moving the flows in `order`, never worse than `start`, and a lower bound."""
-    effort, work = problem.router.options.effort, step_work(problem)
-    steps, bound = step_budget(problem, len(order), effort), node_bound(problem, start.placed)
+    """The best state found by moving the flows in `order`, never worse than `start`, and a lower bound.
+
+    Unless asked to `prove` it, the bound is only as good as it takes to end the search early.
+    """
     if not len(order):
-        return start, bound
-    round_work = len(order) * work + start.need.size
-    rounds = max(1, int(max(25 * min(effort, 1), min(effort * _WORK / 5 / round_work, 1200, 50 + 15 * len(order)))))
-    halt, complete = Event(), bool(start.placed[problem.wanted].all())
-    if steps * work < _SMALL_WORK:
-        if complete:  # even unasked, since it often shows that there is nothing to gain
-            bound = lagrangian_bound(problem, start, rounds, pace.stopped)
-        best = _evolve(problem, start, order, steps, pace, bound.value if complete else -1, map)
-    else:
-        with ThreadPoolExecutor(2) as pool:
-            try:
-                proof = (
-                    pool.submit(lagrangian_bound, problem, start, rounds, halt.is_set) if prove and complete else None
-                )
-                best = _evolve(problem, start, order, steps, pace, -1, pool.map)
-                while proof and not wait([proof], 0.05).done and not pace.stopped():
-                    pace.report(1, "proving a lower bound")
-            finally:
-                halt.set()
-        bound = proof.result() if proof else bound
-    if not complete:  # which demands the bound is for was not known until now
-        bound = lagrangian_bound(problem, best, rounds, pace.stopped) if prove else node_bound(problem, best.placed)
-    return best, bound
+        return start, node_bound(problem, start.placed)
+    effort, work = problem.router.options.effort, step_work(problem)
+    steps, affordable = (
+        step_budget(problem, len(order), effort),
+        effort * _WORK / 5 / (len(order) * work + start.need.size),
+    )
+    rounds = max(1, int(max(25 * min(effort, 1), min(affordable, 1000, 50 + 15 * len(order)))))
+    with ThreadPoolExecutor(2) as pool:
+        evolve = partial(_evolve, problem, start, order, steps, map if steps * work < _SMALL_WORK else pool.map)
+        if not start.placed[problem.wanted].all():
+            # Which demands the bound is for is not known until the search ends.
+            best = evolve(pace.part(0, 0.85), -1)
+            return best, lagrangian_bound(problem, best, rounds if prove else 1, pace.stopped)
+        if steps // len(order) > _FEW_PASSES:
+            pace.report(0, "finding a lower bound")
+            bound = lagrangian_bound(problem, start, rounds, lambda: pace.stopped() or pace.overdue(0.15))
+            return evolve(pace.part(0.15, 1), bound.value), bound
+        halt = Event()
+        try:
+            proof = pool.submit(lagrangian_bound, problem, start, rounds if prove else 1, halt.is_set)
+            best = evolve(pace, -1)
+            while not (wait([proof], 0.05).done or pace.stopped()):
+                pace.report(1, "finding a lower bound")
+        finally:
+            halt.set()
+        return best, proof.result()
 
 
 @dataclass
@@ -111,24 +123,24 @@ class _Chain:
 
 
 def _evolve(
-    problem: Problem, best: State, order: Ints, steps: int, pace: Pace, floor: float, run: Callable[..., Iterator[None]]
+    problem: Problem, best: State, order: Ints, steps: int, run: Callable[..., Iterator[None]], pace: Pace, floor: float
 ) -> State:
     """Soft SSR, then ruin and recreate, while the worst chain is now and then replaced by a copy of the best."""
     rank = partial(score, problem)
     least, passes = rank(best), steps // len(order)
-    if least[-1] <= floor * (1 + 1e-8):
+    if least[-1] <= floor * _CLOSE_ENOUGH:
         return _polished(problem, best, order, pace)
     seeds = np.random.default_rng(problem.router.options.seed % 2**64).spawn(
-        min(max(passes // 1500 * 2, 1 + (passes > 100)), 8)
+        min(max(passes // 1500 * 2, 1 + (passes > _FEW_PASSES)), 8)
     )
     chains = [_Chain(problem, rebuilt(problem, best, problem.router.arcs.new_graph()), order, rng) for rng in seeds]
     stages = max(min(100, steps // len(chains) // 500), 10, int(steps * step_work(problem) / _STAGE_WORK))
-    share, each = _SOFT_SHARE if passes > 100 else 1, max(steps // len(chains) // stages, 1)
+    share, each = _SOFT_SHARE if passes > _FEW_PASSES else 1, max(steps // len(chains) // stages, 1)
     # A move is worth about what a flow costs, or with modules a part of what a link does.
     heat = least[-1] / min(len(problem.rank), 10 * len(best.spare) if len(problem.model.costs.steps) else len(order))
     for stage in range(1, stages + 1):
         done = stage / stages
-        if pace.stopped() or least[-1] <= floor * (1 + 1e-8):
+        if pace.stopped() or least[-1] <= floor * _CLOSE_ENOUGH:
             break
         if pace.overdue(done):
             continue  # cooling faster gains more than being stopped while hot

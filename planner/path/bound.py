@@ -28,17 +28,26 @@ def node_bound(problem: Problem, placed: Mask) -> Bound:
         return Bound(0, "node cuts")
     ending = np.zeros((len(graph.leaving.start) - 1, 2, rows))  # by node, direction (out, in) and scenario
     _end_traffic(model, np.flatnonzero(placed).astype(np.int32), ending)
-    total = 0.0
-    for node in np.flatnonzero(np.diff(graph.leaving.start)).tolist():
-        arcs = graph.leaving.items[graph.leaving.start[node] : graph.leaving.start[node + 1]]
-        need, links = ending[node], arcs >> 1
-        if problem.released is not None:
-            freed = problem.released.reshape(model.lanes, rows, -1)
-            need = need + [freed[(arcs ^ way) % model.lanes, :, links].sum(axis=0) for way in range(2)]
-        # The failure of one of the node's own links leaves only the others, so each is counted for all but one.
-        shared = need[:, links].sum(axis=1).max() / max(len(links) - 1, 1) if problem.released is None else 0
-        total += model.costs.unit[links].min() * max(need.max(), shared, 0) / 2
-    return Bound(float(total), "node cuts")
+    node, arcs = owners(graph.leaving), graph.leaving.items
+    shared = np.zeros((len(ending), 2))
+    for way in range(2):
+        if problem.released is None:
+            np.add.at(shared[:, way], node, ending[node, way, arcs >> 1])
+        else:
+            freed = problem.released.reshape(model.lanes, rows, -1)[(arcs ^ way) % model.lanes, :, arcs >> 1]
+            np.add.at(ending[:, way], node, freed)
+    return Bound(_over_nodes(problem, ending.max(axis=(1, 2)), shared.max(axis=1)), "node cuts")
+
+
+def _over_nodes(problem: Problem, worst: Floats, shared: Floats) -> float:
+    """By node: the need under its `worst` failure, and the sum of the needs under the failures of its own links.
+
+    Each of those failures leaves only the other links, so every link serves all but one of them.
+    """
+    leaving = problem.router.arcs.graph.leaving
+    degree, unit = np.diff(leaving.start), np.full(len(worst), problem.model.costs.unit.max(initial=0))
+    np.minimum.at(unit, owners(leaving), problem.model.costs.unit[leaving.items >> 1])
+    return float(unit @ np.maximum(worst, shared / np.maximum(degree - 1, 1)) / 2)
 
 
 def any_route_bound(problem: Problem, placed: Mask) -> Bound:
@@ -50,12 +59,9 @@ def any_route_bound(problem: Problem, placed: Mask) -> Bound:
     for way, (near, far) in enumerate(((flows.source, flows.target), (flows.target, flows.source))):
         np.add.at(ending[way], near, flows.rate * whole)
         np.add.at(ending[way], far, flows.rate * whole * (1 - flows.one_way))
-    total = 0.0
     # With stub release, freed transit capacity could carry all of it.
-    for node in np.flatnonzero(np.diff(graph.leaving.start) > 1).tolist() if problem.released is None else ():
-        links = np.array(graph.leaving.at(node)) >> 1
-        total += problem.model.costs.unit[links].min() * ending[:, node].max() / (len(links) - 1) / 2
-    return Bound(float(total), "node cuts, for any working routes")
+    value = 0.0 if problem.released is not None else _over_nodes(problem, np.zeros(ending.shape[1]), ending.max(axis=0))
+    return Bound(value, "node cuts, for any working routes")
 
 
 def lagrangian_bound(problem: Problem, solved: State, rounds: int, stopped: Callable[[], bool]) -> Bound:

@@ -50,7 +50,7 @@ def choose_routes(problem: Problem, working: Working, state: State, pace: Pace) 
     first = np.cumsum([0, *map(len, candidates)]).astype(np.int32)
     routes, backups = [route for own in candidates for route in own], paths_of(state)
     copies = [demand for demand, own in zip(demands, candidates, strict=True) for _ in own]
-    known = [path for backup, own in zip(backups, candidates, strict=True) for path in (backup, *[[]] * (len(own) - 1))]
+    known = [[] if n else backups.at(demand) for demand, own in enumerate(candidates) for n in range(len(own))]
     pool = problem_for(router, problem.scenarios, copies, routes, known)
     rate, capacity = (
         np.array([demand.rate for demand in demands], np.float64),
@@ -77,7 +77,7 @@ def choose_routes(problem: Problem, working: Working, state: State, pace: Pace) 
         pace.report(done, "choosing working routes")
     chosen, paths = choices.chosen.tolist(), paths_of(trial)
     kept = [routes[flow] or route for flow, route in zip(chosen, working.routes, strict=True)]
-    return Working(kept, working.reserved), [paths[flow] for flow in chosen]
+    return Working(kept, working.reserved), [paths.at(flow) for flow in chosen]
 
 
 def _candidates(router: Router, demand: Demand, route: list[int], branches: int) -> list[list[int]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparewire.planner.arcs import Floats, Graph, Ints, cheapest, inner, kernel, wide
+from sparewire.planner.arcs import Floats, Graph, Ints, Lists, cheapest, inner, kernel, wide
 from sparewire.planner.path.costs import cost_of
 from sparewire.planner.path.problem import Mask, Model, Problem, split
 from sparewire.planner.router import SLACK
@@ -59,12 +59,11 @@ def remembering(problem: Problem, paths: Sequence[Sequence[int]]) -> State:
     return state
 
 
-def paths_of(state: State) -> list[list[int]]:
+def paths_of(state: State) -> Lists:
     """Each flow's backup; none for a flow that is not placed."""
     length = state.length * state.placed
-    ends = np.cumsum(length).tolist()
-    flat = state.paths[np.arange(state.paths.shape[1]) < length[:, None]].tolist()
-    return [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    start = np.concatenate([[0], np.cumsum(length)]).astype(np.int32)
+    return Lists(start, state.paths[np.arange(state.paths.shape[1]) < length[:, None]])
 
 
 def split_further(problem: Problem, state: State, apart: Mask, more: Mask) -> tuple[Problem, State, Ints]:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sparewire.planner.path.matrix import State, remembering, split_further
-from sparewire.planner.path.problem import Problem, owners, problem_of, split
+from sparewire.planner.path.anneal import soft_of, soft_sweeps, softness_at
+from sparewire.planner.path.matrix import State, paths_of, rebuilt, remembering, split_further
+from sparewire.planner.path.problem import Mask, Problem, owners, problem_of, split
 from sparewire.planner.path.ssr import converge, in_order, rejoin, restore, settle
 from sparewire.planner.plan import Lsp, Plan
 from sparewire.planner.router import Router
@@ -11,13 +12,17 @@ from sparewire.planner.routing import Working, earlier_lsps
 from sparewire.planner.scenarios import scenarios
 
 
-def repair(router: Router, plan: Plan, working: Working) -> tuple[Problem, State]:
-    """The backups for `working`, which are those of `plan` wherever they still exist, protect and fit."""
+def repair(router: Router, plan: Plan, working: Working, *, revert: bool) -> tuple[Problem, State]:
+    """The backups for `working`, which are those of `plan` wherever they still exist, protect and fit.
+
+    With `revert`, backups may also move onto the links that have come back.
+    """
     arcs, lsps = router.arcs, earlier_lsps(plan, router.network.demands)
     standbys = [_standby(router, lsp, route) for lsp, route in zip(lsps, working.routes, strict=True)]
     whole = problem_of(router, scenarios(router.network, router.options), working, standbys)
     covered = whole.model.flows.avoid
     owner = owners(covered)
+    returned = [n for n, link in enumerate(router.network.links) if revert and link.id not in plan.link_by_id]
     named: dict[int, list[int]] = {}  # by position in `covered`
     for demand, lsp in enumerate(lsps if router.options.failure_dependent else ()):
         if lsp and lsp.route.links == arcs.links(working.routes[demand]):
@@ -32,6 +37,8 @@ def repair(router: Router, plan: Plan, working: Working) -> tuple[Problem, State
         state = remembering(problem, standbys + [named[slot] for slot in np.flatnonzero(apart).tolist()])
         restore(problem.model, state, in_order(problem, problem.wanted))
         touched = problem.wanted & ~state.placed
+        if returned and state.placed.any():
+            touched |= _draw_back(problem, state, touched, returned)
         settle(problem, state, in_order(problem, touched))
         # A demand has all its backups or none. One that lacks some tries again with a standby alone.
         lacking = np.isin(owner, problem.model.flows.owner[problem.wanted & ~state.placed])
@@ -45,6 +52,25 @@ def repair(router: Router, plan: Plan, working: Working) -> tuple[Problem, State
     converge(problem, state, order)
     rejoin(problem.model, state, order)
     return problem, state
+
+
+def _draw_back(problem: Problem, state: State, touched: Mask, returned: list[int]) -> Mask:
+    """Route the touched flows, and with them those that would now choose a returned link. Returns the latter.
+
+    A link comes back with no spare capacity, so no one backup gains by moving to it. Left at that, every outage would
+    push the backups onto fewer links. Under a soft maximum an empty link is cheap, and a trial shows who wants it.
+    """
+    trial, rng = rebuilt(problem, state), np.random.default_rng(0)
+    loaded = np.diff(problem.model.flows.risk.start) > 0
+    soft, order = soft_of(trial, rng), in_order(problem, loaded)
+    soft_sweeps(problem.model, trial, soft, order, softness_at(problem, 0), 0.0, len(order))
+    paths, drawn = paths_of(trial), np.zeros_like(touched)
+    drawn[owners(paths)[np.isin(paths.items >> 1, returned)]] = True
+    drawn &= loaded
+    order = in_order(problem, touched | drawn)
+    for done in (-0.2, 0, 0.25):
+        soft_sweeps(problem.model, state, soft, order, softness_at(problem, done), 0.0, len(order))
+    return drawn
 
 
 def _standby(router: Router, lsp: Lsp | None, route: list[int]) -> list[int]:

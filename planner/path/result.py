@@ -53,17 +53,17 @@ def plan_of(problem: Problem, working: Working, state: State, bound: Bound, note
 
 def _backups(problem: Problem, state: State) -> list[tuple[Backup, ...]]:
     arcs, flows, demands = problem.router.arcs, problem.model.flows, len(problem.rank)
-    paths = paths_of(state)
+    paths = arcs.names(paths_of(state))
     backups: list[tuple[Backup, ...]] = [
-        (Backup(nodes=arcs.nodes(path), links=arcs.links(path)),) if path else () for path in paths[:demands]
+        (Backup(nodes=nodes, links=links),) if links else () for nodes, links in paths[:demands]
     ]
     named = defaultdict(list)
     singles = flows.risk.items[flows.risk.start[demands] :].tolist()
     for demand, scenario, path in sorted(zip(flows.owner[demands:].tolist(), singles, paths[demands:], strict=True)):
         if path != paths[demand]:
-            named[demand, tuple(path)].append(problem.scenarios[scenario].name)
-    for (demand, way), names in named.items():
-        backups[demand] += (Backup(nodes=arcs.nodes(way), links=arcs.links(way), scenarios=tuple(names)),)
+            named[demand, path].append(problem.scenarios[scenario].name)
+    for (demand, (nodes, links)), names in named.items():
+        backups[demand] += (Backup(nodes=nodes, links=links, scenarios=tuple(names)),)
     return backups
 
 

@@ -67,11 +67,12 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
     """The plan for `network`, which is `plan`'s network after any change.
 
     An LSP keeps its route and backups while they exist, protect and fit; SSR routes the others, and those that had no
-    backup, among them. Under shortage a higher priority takes protection from a lower.
+    backup, among them. Under shortage a higher priority takes protection from a lower. With `revert`, routes and
+    backups may also move because a link is back.
     """
     router = Router(network, plan.options)
     working = working_routes(router, plan, revert=revert)
-    problem, state = repair(router, plan, working)
+    problem, state = repair(router, plan, working, revert=revert)
     return plan_of(
         problem, working, state, (any_route_bound if plan.options.joint else node_bound)(problem, state.placed)
     )

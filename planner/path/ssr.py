@@ -68,7 +68,8 @@ def _preempt(problem: Problem, state: State) -> Mask | None:
         gained = sweep(model, state, in_order(problem, waiting & (rank == level)), False)
         restore(model, state, lifted)
         if gained:
-            return np.logical_and(lower, ~state.placed)
+            displaced: Mask = lower & ~state.placed
+            return displaced
     return None
 
 
