@@ -18,7 +18,7 @@ from sparewire.topologies.model import Network
 
 def plan(network: Network, options: Options, watch: Watch) -> Plan:
     """A method of one scheme is paired with the quick method of the other."""
-    refuse_options(options, "both")
+    refuse_options(network, options, "both")
     backups = path.plan(network, _path_options(options), _first_half(watch, options.time_limit))
     method = options.method if options.method in METHODS["bypass"] else "2-edge"
     return _joined(fresh_plan(network, options, method, _traffic(backups), part_of(watch, 0.5, 1)), backups)

@@ -17,7 +17,7 @@ from sparewire.topologies.model import Demand, Link, Network, Node
 
 
 def plan(network: Network, options: Options, watch: Watch) -> Plan:
-    refuse_options(options, "bypass", "joint", "stretch", "failure_dependent", "stub_release")
+    refuse_options(network, options, "bypass", "joint", "stretch", "failure_dependent", "stub_release")
     return fresh_plan(network, options, options.method, Traffic(*route_demands(network, options)), watch)
 
 

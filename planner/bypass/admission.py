@@ -39,7 +39,8 @@ def admit(problem: Problem, start: Split, seated: Seats) -> tuple[Split, Seats]:
     The tunnels of `start` and the earlier seats stay wherever they serve; an empty path marks a tunnel to replace. The
     split is the raised one: all free capacity is protection, and tunnels have their least rates.
     """
-    riders, settled = problem.riders, dict(_settled(problem, start, seated))
+    riders, seats = problem.riders, seated.copy()
+    settled = dict(_settled(problem, start, seats))
     tunnels = [settled.get(link, ()) for link in range(len(start.tunnels))]
     waiting: dict[int, list[Rider]] = {x: [] for x in np.flatnonzero(~problem.bare).tolist() if x not in settled}
     numbers = np.flatnonzero(np.isin(riders.link, list(waiting)))
@@ -47,7 +48,7 @@ def admit(problem: Problem, start: Split, seated: Seats) -> tuple[Split, Seats]:
     columns = (column[numbers].tolist() for column in (riders.priority, *riders.rate, seated))
     for link, rider in zip(riders.link[numbers].tolist(), map(Rider, numbers.tolist(), *columns), strict=True):
         waiting[link].append(rider)
-    seats = np.where(np.isin(riders.link, list(settled)), seated, NO_SEAT)
+    seats[~np.isin(riders.link, list(settled))] = NO_SEAT
     usage, protection, short = Usage(problem), start.protection.copy(), set()
     # Links that can fail together compete for room, so those with the most important traffic choose first.
     for link in sorted(waiting, key=lambda link: -waiting[link][0].priority if waiting[link] else inf):
@@ -61,19 +62,29 @@ def admit(problem: Problem, start: Split, seated: Seats) -> tuple[Split, Seats]:
     return Split(problem.ceiling, tuple(tunnels), frozenset(short)), seats
 
 
-def _settled(problem: Problem, start: Split, seated: Seats) -> Iterator[tuple[int, Tunnels]]:
-    """The links that fail alone and whose installed tunnels plainly hold their riders. After a change, most do."""
-    if problem.options.failures > 1:
+def _settled(problem: Problem, start: Split, seats: Seats) -> Iterator[tuple[int, Tunnels]]:
+    """The links that fail alone and whose installed tunnels plainly hold their riders. After a change, most do.
+
+    New riders get the emptier tunnel in `seats`.
+    """
+    if problem.options.failures > 1 or not any(tunnel.kept for own in start.tunnels for tunnel in own):
         return
-    riders, count, ceiling = problem.riders, len(start.tunnels), problem.ceiling.tolist()
-    standing = set(riders.link[seated == NO_SEAT].tolist())
-    places = 2 * riders.link + np.maximum(seated, 0)
-    sizes = np.maximum(*(np.bincount(places, way, 2 * count) for way in riders.rate)).reshape(-1, 2).tolist()
-    for link, (own, least, load) in enumerate(zip(start.tunnels, sizes, problem.load.tolist(), strict=True)):
-        if not own or link in standing or problem.groups_of[link] or any(least[len(own) :]):
-            continue
+    riders, ceiling = problem.riders, problem.ceiling.tolist()
+    places, weights = 2 * riders.link + np.maximum(seats, 0), riders.rate * (seats != NO_SEAT)
+    room = np.ravel([([tunnel.rate for tunnel in own] + [-inf] * 2)[:2] for own in start.tunnels])
+    room = (room - np.bincount(places, weights.max(axis=0), len(room))).tolist()
+    new = np.flatnonzero(seats == NO_SEAT)
+    for rider, place, rate in zip(
+        new.tolist(), places[new].tolist(), riders.rate.max(axis=0)[new].tolist(), strict=True
+    ):
+        seats[rider] = seat = int(room[place + 1] > room[place])
+        room[place + seat] -= rate
+    sizes = np.maximum(*(np.bincount(2 * riders.link + seats, way, len(room)) for way in riders.rate))
+    for link, (own, least) in enumerate(zip(start.tunnels, sizes.reshape(-1, 2).tolist(), strict=True)):
         total = sum(least)
-        if total >= load - NOISE and all(x.kept and min(map(ceiling.__getitem__, x.links)) >= total for x in own):
+        if not own or problem.groups_of[link] or any(least[len(own) :]) or total < problem.load[link] - NOISE:
+            continue
+        if all(x.kept and min(map(ceiling.__getitem__, x.links)) >= total for x in own):
             yield link, tuple(Tunnel(x.links, size, size, True) for x, size in zip(own, least, strict=False))
 
 

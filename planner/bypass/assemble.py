@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -46,9 +47,22 @@ Lower = Callable[[Problem, Split], Split]
 
 
 def assemble(
-    problem: Problem, split: Split, seats: Seats, traffic: Traffic, earlier: Mapping[Turn, Path], lower: Lower
+    problem: Problem,
+    split: Split,
+    seats: Seats,
+    traffic: Traffic,
+    lower: Lower,
+    earlier: Mapping[Turn, Path] | None = None,
+    seated: Seats | None = None,
 ) -> Plan:
-    """The plan, without a bound. `lower` sheds slack if protection has to rise; `earlier` node bypasses stay."""
+    """The plan, without a bound. `lower` sheds slack if protection has to rise.
+
+    The `earlier` node bypasses stay where they can, and the riders `seated` before are not renumbered.
+    """
+    earlier, pinned = (
+        earlier or {},
+        set() if seated is None else _places(problem, np.where(seats == seated, seats, NO_SEAT)),
+    )
     coverage = Coverage(problem)
     if traffic.demands:
         guarded = _guard_lsps(coverage, split, seats, traffic, earlier, lower)
@@ -58,9 +72,10 @@ def assemble(
     else:
         guarded = _Guarded(split, {}, set(), ())
     links, seats = [], seats.copy()
-    taken = set(zip(problem.riders.link.tolist(), seats.tolist(), strict=True))
+    taken = _places(problem, seats)
     for number, (link, own) in enumerate(zip(problem.network.links, guarded.split.tunnels, strict=True)):
-        rates, places = _compact(own, [(number, place) in taken for place in range(len(own))])
+        fixed = max((place for place, x in enumerate(own) if x.kept or (number, place) in pinned), default=-1)
+        rates, places = _compact(own, fixed, [(number, place) in taken for place in range(len(own))])
         for old, new in places.items():
             if old != new:
                 seats[(problem.riders.link == number) & (seats == old)] = new
@@ -107,7 +122,7 @@ def _guard_lsps(
         # A second link failure can cut a backup as well as a tunnel, so it is no reason to give up the faster one.
         faults = [scenario for scenario, _ in lost if not scenario.name.startswith("links:")]
         if (standby := flow.lsp.standby) and any(fault.links.isdisjoint(standby.links) for fault in faults):
-            detours.withdraw(flow)
+            detours.set_tunnelled(flow, False)
     floor = np.maximum(detours.share_with_backups(coverage.scenarios), detours.protection())
     if (floor > split.protection + NOISE).any():
         problem = problem.with_floor(floor)
@@ -120,9 +135,12 @@ def _guard_lsps(
     return _Guarded(split, detours.turns, {flow.number for flow in detours.flows if not flow.tunnelled}, listed)
 
 
-def _compact(tunnels: Tunnels, occupied: list[bool]) -> tuple[list[tuple[Path, float]], dict[int, int]]:
-    """The tunnels less the empty ones and with twins merged, and the new place of each. Kept tunnels keep theirs."""
-    fixed = max((place for place, tunnel in enumerate(tunnels) if tunnel.kept), default=-1)
+def _places(problem: Problem, seats: Seats) -> set[tuple[int, int]]:
+    return set(zip(problem.riders.link.tolist(), seats.tolist(), strict=True))
+
+
+def _compact(tunnels: Tunnels, fixed: int, occupied: list[bool]) -> tuple[list[tuple[Path, float]], dict[int, int]]:
+    """The tunnels, and the new place of each. After the place `fixed`, empty ones go and twins merge."""
     rates: list[tuple[Path, float]] = []
     places = {}
     for place, tunnel in enumerate(tunnels):
@@ -156,7 +174,8 @@ def _seated(
             tunnelled = Lsp(
                 rate=lsp.rate, route=lsp.route, backups=lsp.backups, tunnels=places[problem.riders.of(number)]
             )
-            seated[demand.name] = PlannedDemand(**(vars(demand) | {"lsps": (tunnelled,)}))
+            fields: dict[str, Any] = vars(demand) | {"lsps": (tunnelled,)}
+            seated[demand.name] = PlannedDemand(**fields)
     return tuple([seated.get(demand.name, demand) for demand in demands])
 
 

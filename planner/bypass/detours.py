@@ -96,9 +96,9 @@ class Detours:
                 if leg.turn in self.turns:
                     self._by_node[leg.turn[1], detour.arcs] += rate
 
-    def withdraw(self, flow: Flow) -> None:
-        self._book(((flow, leg) for trip in flow.trips for leg in trip), -1)
-        flow.tunnelled = False
+    def set_tunnelled(self, flow: Flow, tunnelled: bool) -> None:
+        self._book(((flow, leg) for trip in flow.trips for leg in trip), tunnelled - flow.tunnelled)
+        flow.tunnelled = tunnelled
 
     def protection(self) -> Floats:
         """The protection that each link needs for the tunnelled traffic."""
@@ -125,40 +125,44 @@ class Detours:
                     riders[leg.turn].append((flow, leg))
         protection = self.split.protection.copy()
         for turn in sorted(riders, key=lambda turn: (-riders[turn][0][0].demand.priority, turn not in earlier)):
-            legs = [(flow, leg) for flow, leg in riders[turn] if flow.tunnelled]
-            self._book(legs, -1)
             # A node bypass takes every tunnelled LSP of its turn, so those that do not fit must do without tunnels.
-            for lowest in sorted({flow.demand.priority for flow, _ in legs}):
-                chosen = [(flow, leg) for flow, leg in legs if flow.demand.priority >= lowest]
-                if tunnel := self._turn_tunnel(turn, chosen, earlier.get(turn, ()), protection):
-                    self.turns[turn] = tunnel
-                    self._round_node[turn, turn[0]] = self._detour(turn[0], tunnel.links, 2)
-                    self._round_node[turn, turn[2]] = self._detour(turn[2], tunnel.links[::-1], 2)
-                    self._book(legs, 1)
-                    for flow in dict.fromkeys(flow for flow, _ in legs if flow.demand.priority < lowest):
-                        self.withdraw(flow)
-                    break
-            else:
+            legs, shed = [(flow, leg) for flow, leg in riders[turn] if flow.tunnelled], list[Flow]()
+            while legs and not self._bypass(turn, legs, earlier.get(turn, ()), protection):
+                lowest = legs[-1][0].demand.priority
+                for flow in dict.fromkeys(flow for flow, _ in legs if flow.demand.priority == lowest):
+                    self.set_tunnelled(flow, False)
+                    shed.append(flow)
+                legs = [(flow, leg) for flow, leg in legs if flow.tunnelled]
+            if not legs:
                 self.refused[turn] = why_closed(self.problem, turn) or CAPACITY
-                self._book(legs, 1)
+                for flow in shed:
+                    self.set_tunnelled(flow, True)
 
-    def _turn_tunnel(
-        self, turn: Turn, legs: list[tuple[Flow, Leg]], earlier: Path, protection: Floats
-    ) -> TurnTunnel | None:
+    def _bypass(self, turn: Turn, legs: list[tuple[Flow, Leg]], path: Path, protection: Floats) -> bool:
+        """Move the legs from their links' tunnels to a node bypass, on `path` if that fits. False if none fits."""
         problem = self.problem
-        rate = max(sum(flow.rate for flow, leg in legs if leg.tail == end) for end in (turn[0], turn[2]))
-        triggers = sorted({leg.link for _, leg in legs})
-        load = self._by_link[triggers].max(axis=0) + largest_sum(self._by_link, problem.options.failures - 1)
-        load = np.maximum(load, self._by_node[turn[1]])
-        for members in (members for link in triggers for members in problem.groups_of[link]):
-            load = np.maximum(load, self._under(members))
-        need = _by_link(load) + rate
-        usable = open_links(problem, turn, triggers) & (need <= problem.ceiling + NOISE)
-        path = earlier
-        if not path or not usable[list(path)].all():
+        self._book(legs, -1)
+        (there, onward), (back, returning) = (self._need(turn, end, legs) for end in (turn[0], turn[2]))
+        need = np.maximum(onward.reshape(-1, 2), returning.reshape(-1, 2)[:, ::-1]).T.copy()  # by direction and link
+        usable = open_links(problem, turn, sorted({leg.link for _, leg in legs})) & (need <= problem.ceiling + NOISE)
+        if not path or not usable.T.flat[self._detour(turn[0], path, 2).arcs].all():
             path = cheapest(problem.graph, turn[0], turn[2], problem.added_price(need, protection, usable))
-        protection[list(path)] = np.maximum(protection, need)[list(path)]
-        return TurnTunnel(path, rate) if path else None
+        if path:
+            self.turns[turn] = TurnTunnel(path, max(there, back))
+            self._round_node[turn, turn[0]] = forward = self._detour(turn[0], path, 2)
+            self._round_node[turn, turn[2]] = self._detour(turn[2], path[::-1], 2)
+            protection[list(path)] = np.maximum(protection[list(path)], need.T.flat[forward.arcs])
+        self._book(legs, 1)
+        return bool(path)
+
+    def _need(self, turn: Turn, end: int, legs: list[tuple[Flow, Leg]]) -> tuple[float, Floats]:
+        """The rate that enters the turn from `end`, and each arc's worst load if it carried that too."""
+        load = self._by_node[turn[1]]
+        others = largest_sum(self._by_link, self.problem.options.failures - 1)
+        for link in {leg.link for _, leg in legs if leg.tail == end}:
+            load = np.max([load, self._by_link[link] + others, *map(self._under, self.problem.groups_of[link])], axis=0)
+        rate = sum(flow.rate for flow, leg in legs if leg.tail == end)
+        return rate, load + rate
 
     def stumble(self, flow: Flow, failed: frozenset[int]) -> Leg | None:
         """The hop at which the switches lose the flow's packets, if they do."""
@@ -185,7 +189,8 @@ class Detours:
             for scenario in (scenario for scenario in covered if not cranking.isdisjoint(scenario.links)):
                 hit = list(dict.fromkeys(flow for link in sorted(scenario.links) for flow in crossing[link]))
                 while (over := (load := self._mixed_load(scenario, hit)) > self._room).any():
-                    self.withdraw(min(self._culprits(scenario, hit, over), key=lambda flow: flow.demand.priority))
+                    least = min(self._culprits(scenario, hit, over), key=lambda flow: flow.demand.priority)
+                    self.set_tunnelled(least, False)
                     settled = False
                 need = np.maximum(need, load)
             if settled:

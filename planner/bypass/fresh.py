@@ -1,6 +1,7 @@
 """A bypass plan from nothing."""
 
 from dataclasses import replace
+from math import comb
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from sparewire.planner.plan import Plan
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.model import Network
 
+_MOST_SETS = 1_000_000  # of failed links; the verifier takes about a minute for these
+
 
 def fresh_plan(network: Network, options: Options, method: str, traffic: Traffic, watch: Watch) -> Plan:
     problem = pose(network, options, traffic.demands, traffic.spare)
@@ -34,9 +37,9 @@ def fresh_plan(network: Network, options: Options, method: str, traffic: Traffic
 def _classic(problem: Problem, method: str, traffic: Traffic) -> Plan:
     split = classic_split(problem, method)
     if _stands(problem, split, traffic):
-        return assemble(problem, split, problem.riders.unseated(), traffic, {}, resize)
+        return assemble(problem, split, problem.riders.unseated(), traffic, resize)
     raised, seats = admit(problem, split, problem.riders.unseated())
-    plan = assemble(problem, resize(problem, raised), seats, traffic, {}, resize)
+    plan = assemble(problem, resize(problem, raised), seats, traffic, resize)
     note = f"{method} looks at capacities alone, so its tunnels were kept where they serve and resized by LP"
     return replace(plan, summary=replace(plan.summary, notes=(note,)))
 
@@ -67,7 +70,7 @@ def _best(problem: Problem, traffic: Traffic, watch: Watch) -> Plan:
         split = anneal_split(searched, split, cut_bound(problem, listed, watch.stopped, floor)[0], first)
     if guard_turns:
         split, turns = reroute_turns(problem, split, part_of(watch, 0.5, 1))
-    return assemble(problem, split, seats, traffic, turns, resize)
+    return assemble(problem, split, seats, traffic, resize, turns)
 
 
 def part_of(watch: Watch, start: float, end: float) -> Watch:
@@ -89,11 +92,12 @@ def _check_epsilon(problem: Problem, method: str, traffic: Traffic) -> None:
         raise InputError("--epsilon belongs to --method tree")
     if traffic.demands or set(options.protect) != {"links"} or options.failures > 1 or options.max_hops is not None:
         raise InputError("--epsilon needs a network without demands, single link failures and no hop limit")
-    if not 0 <= options.epsilon <= (most := problem.capacity[~problem.bare].min(initial=np.inf) / 2):
+    most = problem.capacity[~problem.bare].min(initial=np.inf) / 2
+    if not 0 <= options.epsilon <= most:
         raise InputError(f"--epsilon must be from 0 to {most:g}, which is half of the smallest capacity")
 
 
-def refuse_options(options: Options, scheme: str, *foreign: str) -> None:
+def refuse_options(network: Network, options: Options, scheme: str, *foreign: str) -> None:
     """Raise InputError for an option that the scheme would have to ignore."""
     for name in (*foreign, "modular", "modules", "new_links", "max_new_links"):
         if getattr(options, name) != getattr(Options(), name):
@@ -101,5 +105,10 @@ def refuse_options(options: Options, scheme: str, *foreign: str) -> None:
     for name in ("failures", "max_hops", "max_tunnels"):
         if (value := getattr(options, name)) is not None and value < 1:
             raise InputError(f"--{name.replace('_', '-')} must be at least 1")
+    if not 0 <= options.effort < np.inf:
+        raise InputError(f"--effort must be 0 or more, not {options.effort:g}")
+    links = len(network.links)
+    if (sets := sum(comb(links, size) for size in range(2, min(options.failures, links) + 1))) > _MOST_SETS:
+        raise InputError(f"--failures {options.failures} makes {sets:,} scenarios on {links} links, too many to verify")
     if options.max_tunnels is not None and options.max_tunnels < options.failures:
         raise InputError(f"{options.failures} failures need at least {options.failures} tunnels for each link")

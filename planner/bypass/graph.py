@@ -71,9 +71,12 @@ def _augment(
 
 
 def cheapest(graph: Graph, source: int, target: int, weight: Floats) -> Path:
-    """The cheapest path within the hop limit over the links of finite weight, or ()."""
+    """The cheapest path within the hop limit over the links of finite weight, or ().
+
+    `weight` is by link, or has two such rows: for crossing from `a`, and from `b`.
+    """
     path = np.empty(len(graph.search.leaving.start), np.int32)
-    length, _ = arcs.cheapest(graph.search, weight.reshape(1, -1), source, target, graph.hops, np.inf, path)
+    length, _ = arcs.cheapest(graph.search, np.atleast_2d(weight), source, target, graph.hops, np.inf, path)
     return tuple((path[:length] >> 1).tolist())
 
 

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from sparewire.planner.arcs import cheapest, inner
+from sparewire.planner.arcs import cheapest, inner, wide
 from sparewire.planner.bypass.state import Layout, State
 
 TINY = 1e-9
@@ -40,7 +40,7 @@ def beside(s: State, link: int, crossed: int) -> float:
     for slot in range(s.groups.start[link], s.groups.start[link + 1]):
         total = 0.0
         for place in range(s.members.start[s.groups.items[slot]], s.members.start[s.groups.items[slot] + 1]):
-            member = np.int64(s.members.items[place])
+            member = wide(s.members.items[place])
             total += -inf if member == crossed else 0.0 if member == link else use(s, member, crossed)
         most = max(most, total)
     return most
@@ -134,7 +134,7 @@ def _route(s: State, link: int, k: int, rate: float, other_rate: float, to_beat:
         added = min(max(load[crossed] + rate - now.protection[crossed], 0.0), rate)
         closed = s.banned[link, crossed] | (load[crossed] + rate > s.limit[crossed] + TINY)
         s.weight[0, crossed] = inf if closed else s.bid[crossed] * added + s.hop_price
-    source, target = np.int64(s.graph.head[2 * link + 1]), np.int64(s.graph.head[2 * link])
+    source, target = wide(s.graph.head[2 * link + 1]), wide(s.graph.head[2 * link])
     path = now.path[trial, k]
     length, _ = cheapest(s.graph, s.weight, source, target, s.hops, to_beat + s.hop_price * s.hops, path)
     for hop in range(length):

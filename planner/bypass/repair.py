@@ -17,20 +17,23 @@ from sparewire.planner.bypass.turns import Turn
 from sparewire.planner.plan import Plan, PlannedLink, Route
 from sparewire.topologies.model import Network
 
-_POLISH_MOVES = 60
+# The search over the tunnels that move. A failure cannot wait; a link that comes back can.
+_URGENT_STEPS, _CALM_STEPS = 3e5, 1.5e6
 
 
 def repaired_plan(plan: Plan, network: Network, traffic: Traffic, revert: bool) -> Plan:
-    """With `revert`, tunnels that failures displaced return to their paths once those are whole again."""
+    """With `revert`, the tunnels that failures displaced go back if they can, and may otherwise move to save."""
     problem = pose(network, plan.options, traffic.demands, traffic.spare)
     installed = _Installed(plan, problem, revert)
     start = installed.split()
-    raised, seats = admit(problem, start, installed.seats())
+    raised, seats = admit(problem, start, seated := installed.seats())
     if plan.options.failures == 1:
-        split, lower = mended(problem, start, raised, _POLISH_MOVES), trimmed
+        split, lower = mended(problem, start, raised, _CALM_STEPS if revert else _URGENT_STEPS), trimmed
+        if plan.displaced and not installed.displaced:
+            split = resize(problem, split)  # all tunnels are back, and this gives them their best rates again
     else:
         split, lower = resize(problem, raised), resize
-    repaired = assemble(problem, split, seats, traffic, dict(installed.turns()), lower)
+    repaired = assemble(problem, split, seats, traffic, lower, dict(installed.turns()), seated)
     repaired = replace(repaired, displaced=tuple(installed.displaced.values()))
     return with_bound(repaired, *node_bound(problem, excuses(problem, repaired.unprotected)))
 
@@ -50,6 +53,7 @@ class _Installed:
         for link in plan.links:
             if not self._serves(link):
                 self.displaced.setdefault(link.id, link)
+        self.loose = {link.id for link in plan.displaced if revert and not self._serves(link)}
         for link in plan.displaced if revert else ():
             if self._serves(link):
                 self.links[link.id] = self.displaced.pop(link.id)
@@ -74,7 +78,8 @@ class _Installed:
         for name, old in self.links.items():
             link = problem.link_number[name]
             protection[link] = min(old.protection, problem.capacity[link])
-            tunnels[link] = tuple(Tunnel(path := self.path(x), x.rate, kept=bool(path)) for x in old.bypasses)
+            stays = name not in self.loose
+            tunnels[link] = tuple(Tunnel(path := self.path(x), x.rate, kept=stays and bool(path)) for x in old.bypasses)
         present = protection.copy()
         for name, link in problem.link_number.items():
             if name not in self.links and not problem.bare[link] and problem.options.failures == 1:

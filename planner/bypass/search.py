@@ -19,7 +19,7 @@ from sparewire.planner.bypass.turns import Turn, guard_turns
 from sparewire.planner.options import Watch
 
 _CHAINS = 2  # fixed, not the number of cores, or plans would differ between machines
-_STEPS = 2.5e8  # for each chain at effort 1; about 15 s
+_STEPS = 2e8  # for each chain at effort 1; about 15 s
 _STEPS_BETWEEN_LOOKS = 2e6  # at the stop button
 _MOVES_PER_LINK = 250  # in a round; longer rounds gain less than more rounds do
 _HOT, _COLD = 0.15, 0.012  # temperatures, as shares of an average link's price
@@ -33,12 +33,12 @@ def anneal_split(problem: Problem, split: Split, bound: float, watch: Watch) -> 
     """
     options, focus = problem.options, np.flatnonzero(~problem.bare)
     seeds, goal = Random(options.seed), bound * (1 + 1e-7) + float((problem.price - problem.cost) @ problem.floor)
-    patience = ceil((1 + min(len(focus) // 10, 3)) * options.effort**0.5)
+    patience = ceil((1 + min(len(focus) // 8, 3)) * options.effort**0.5)
     budget, spent, stalled = _STEPS * options.effort, 0.0, 0
     with ThreadPoolExecutor(_CHAINS) as pool:
         while spent < budget and stalled < patience and problem.price_of(split) > goal and not watch.stopped():
             steps = _steps_per_move(split)
-            wanted = len(focus) * min(4 * len(focus), _MOVES_PER_LINK) * options.effort**0.5
+            wanted = len(focus) * min(len(focus) ** 2 / 3, _MOVES_PER_LINK) * options.effort**0.5
             moves = ceil(min(wanted, (budget - spent) / steps))
             # A round too short to cool down again must not heat up.
             hot = max(_HOT * min(moves / len(focus) / 100, 1), _COLD / 4)
@@ -88,8 +88,11 @@ def _shortened(problem: Problem, split: Split) -> Split:
     return replace(split, tunnels=tuple(map(tuple, tunnels)))
 
 
-def mended(problem: Problem, start: Split, raised: Split, moves: int) -> Split:
-    """The admitted tunnels at rates and protection as near to those of `start` as they can be."""
+def mended(problem: Problem, start: Split, raised: Split, steps: float) -> Split:
+    """The admitted tunnels at rates and protection as near to those of `start` as they can be.
+
+    A search of `steps` then improves the tunnels that are not kept.
+    """
     tunnels = []
     for given, admitted in zip(start.tunnels, raised.tunnels, strict=True):
         rates = {(place, tunnel.links): tunnel.rate for place, tunnel in enumerate(given)}
@@ -104,7 +107,8 @@ def mended(problem: Problem, start: Split, raised: Split, moves: int) -> Split:
     free = np.flatnonzero(~state.kept.all(axis=1))
     focus = np.union1d(free, np.flatnonzero(state.crossing[:, free].any(axis=1)))
     heat = _COLD * problem.mean_price
-    if anneal(state, focus, moves if len(free) else 0, heat, heat, 0.0, problem.options.seed % 2**32) == np.inf:
+    moves = min(int(steps / _steps_per_move(raised)), 20 * len(free)) if len(free) else 0
+    if anneal(state, focus, moves, heat, heat, 0.0, problem.options.seed % 2**32) == np.inf:
         return resize(problem, raised)  # the two phases: raise every link to what traffic leaves, then lower
     return to_split(state, state.best, raised)
 
