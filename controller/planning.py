@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from sparewire.controller.intent import Refusal
 from sparewire.controller.world import World
 from sparewire.planner.bottleneck import bottleneck
+from sparewire.planner.merit import exposed
 from sparewire.planner.options import Options
-from sparewire.planner.plan import NOT_REQUESTED, Plan
+from sparewire.planner.plan import Plan
 from sparewire.planner.schemes import UnsoundPlan, make_plan, replan, warm_up
 from sparewire.southbound.circuits import Circuit, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
@@ -83,22 +84,9 @@ def make_target(
     return Target(world=world, plan=plan, compiled=compiled, parked=parked)
 
 
-def reserved(plan: Plan) -> float:
-    """The cost of the capacity that a plan takes. A bypass plan gives away all that it does not reserve."""
-    working = sum(link.working * link.cost for link in plan.links) if plan.scheme in ("path", "span") else 0
-    return plan.summary.cost + working
-
-
-def is_better(candidate: Plan, current: Plan, min_gain: float) -> bool:
-    """Better cover always wins. With equal cover, the saving must be worth moving traffic for."""
-    if _shortfall(candidate) != _shortfall(current):
-        return _shortfall(candidate) < _shortfall(current)
-    return reserved(candidate) < reserved(current) * (1 - min_gain) - 1e-6
-
-
 def check_admission(before: Plan, after: Plan, demand: Demand) -> None:
     """Refuse a demand that is not carried and protected, or that harms one of its own priority or above."""
-    reason = _exposed(after).get(demand.name)
+    reason = exposed(after).get(demand.name)
     if reason is not None:
         raise Refusal(f"demand {demand.name} is refused ({reason}): {bottleneck(before, demand)}")
     priorities = {other.name: other.priority for other in after.demands}
@@ -123,19 +111,5 @@ def check_drain(before: Plan, after: Plan, world: World) -> None:
 
 
 def newly_exposed(before: Plan, after: Plan) -> list[str]:
-    was = _exposed(before)
-    return [name for name in _exposed(after) if name not in was]
-
-
-def _exposed(plan: Plan) -> dict[str, str]:
-    return {x.demand: x.reason for x in plan.unprotected if x.demand and x.reason != NOT_REQUESTED}
-
-
-def _shortfall(plan: Plan) -> tuple[list[tuple[int, int]], int]:
-    """Lower is better: demands without capacity and without protection, from the top priority down; then links."""
-    exposed = _exposed(plan)
-    counts = {priority: [0, 0] for priority in sorted({demand.priority for demand in plan.demands}, reverse=True)}
-    for demand in plan.demands:
-        counts[demand.priority][0] += any(lsp.best_effort for lsp in demand.lsps)
-        counts[demand.priority][1] += demand.name in exposed
-    return [(a, b) for a, b in counts.values()], len({entry.link for entry in plan.unprotected if entry.link})
+    was = exposed(before)
+    return [name for name in exposed(after) if name not in was]

@@ -17,6 +17,7 @@ from sparewire.controller.state import Archive, State
 from sparewire.controller.store import StoreError
 from sparewire.controller.topology import Topology
 from sparewire.controller.world import World
+from sparewire.planner.merit import is_better, reserved
 from sparewire.planner.options import Watch
 from sparewire.planner.plan import Plan
 from sparewire.planner.schemes import make_plan
@@ -109,13 +110,9 @@ class Replanner:
         self._asked.append((self._settings.min_gain if min_gain is None else min_gain, reply := Future[Optimised]()))
         return reply
 
-    def give_up(self) -> None:
-        """End the search, and fail what is waiting. The loop has stopped."""
+    def abandon_search(self) -> None:
         if self._search is not None:
             self._search.abandoned = True
-        replies: list[Future[Any]] = [request.reply for request in self.requests]
-        for reply in (*replies, *(reply for _, reply in self._asked)):
-            reply.set_exception(TimeoutError("the controller has stopped leading; ask again"))
 
     def switches_clean(self) -> None:
         """The switches hold the target's rules and no others."""
@@ -242,9 +239,7 @@ class Replanner:
         assert self.target is not None
         current, world = self.target.plan, self.target.world
         least = min([0 if self._first_search else self._settings.min_gain, *(gain for gain, _ in self._asked)])
-        result = Optimised(
-            planning.is_better(found, current, least), planning.reserved(current), planning.reserved(found)
-        )
+        result = Optimised(is_better(found, current, least), reserved(current), reserved(found))
         verdict = "applying it" if result.applied else "keeping the present plan"
         self._journal.record(
             "optimised", "", f"a search reserves {result.after:g} against {result.before:g}: {verdict}"

@@ -51,6 +51,8 @@ def lab(source: NetworkArgument, reading: ReadArgs, planning: PlanArgs, asked: L
 
     network = reading.load(source)
     checked(Settings(network=network, options=planning.options(), police=asked.police))
+    if planning.scheme in ("bypass", "both") and any(link.capacity is None for link in network.links):
+        note("Links without a capacity take their port's speed, 10G (--capacity changes this)")
     if asked.chaos is not None and (asked.cut or asked.freeze or asked.silent):
         raise InputError("--chaos chooses its own faults; leave out --cut, --freeze and --silent")
     if asked.html and (asked.chaos is not None or not asked.html.absolute().parent.is_dir()):

@@ -11,6 +11,7 @@ from sparewire.cli.output import JsonFlag, note, print_json, say
 from sparewire.cli.plan_args import PlanArgs
 from sparewire.cli.plan_output import print_plan, print_verdict
 from sparewire.cli.progress import watching
+from sparewire.cli.worker_args import WorkerArgs
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.files import write_atomically
 
@@ -30,11 +31,14 @@ def plan(
     source: NetworkArgument,
     reading: ReadArgs,
     planning: PlanArgs,
+    pool: WorkerArgs,
+    starts: Annotated[int, typer.Option(metavar="N", min=1, help="Search from N seeds, and keep the best.")] = 1,
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the plan.")] = None,
     routes: Annotated[bool, typer.Option("--routes", help="List every demand's routes too.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Compute protection capacities, bypass tunnels and backup paths, and verify them."""
+    from sparewire.planner.multistart import best_of_seeds
     from sparewire.planner.plan_file import plan_to_json
     from sparewire.planner.schemes import make_plan
     from sparewire.planner.verify import verify as verify_plan
@@ -43,7 +47,11 @@ def plan(
     if output and not output.absolute().parent.is_dir():
         raise InputError(f"{output}: cannot write: there is no folder {output.parent}")
     with watching() as watch:
-        made = make_plan(network, options, watch)
+        if starts == 1 and not pool.scheduler:
+            made = make_plan(network, options, watch)
+        else:
+            with pool.open() as workers:
+                made = best_of_seeds(network, options, starts, workers, watch)
     text = plan_to_json(made) if output or as_json else ""
     if output:
         write_atomically(output, text)

@@ -132,6 +132,15 @@ def test_a_plan_file_reads_back_whole_and_repeats(seed):
     assert json.loads(plan_to_json(plan)) | {"seconds": 0} == json.loads(plan_to_json(again)) | {"seconds": 0}
 
 
+def test_several_starts_keep_the_best_seeds_plan(run):
+    def plan(*flags):
+        return json.loads(run("plan", "sndlib/polska", "--method=ssr", "--json", *flags)[1]) | {"seconds": 0}
+
+    singles = [plan(f"--seed={seed}") for seed in range(3, 7)]
+    assert len({single["summary"]["cost"] for single in singles}) > 1
+    assert plan("--seed=3", "--starts=4", "--workers=1") == min(singles, key=lambda single: single["summary"]["cost"])
+
+
 def test_flags_say_the_same_as_the_options():
     flags = PlanArgs(scheme="path", max_hops=4, joint=True).flags()
     assert flags == ["--scheme=path", "--max-hops=4", "--joint"]

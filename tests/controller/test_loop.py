@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from sparewire.controller import edits, planning
+from sparewire.controller import edits
 from sparewire.controller.intent import Conflict, Refusal
 from sparewire.controller.status import status_of
 from sparewire.controller.store import SqliteStore, StoreError
 from sparewire.controller.topology import PACKET_INS
+from sparewire.planner.merit import reserved
 from sparewire.planner.scenarios import scenarios
 from sparewire.southbound.channel import PacketIn
 from sparewire.southbound.frames import arp_frame, read_sighting
@@ -165,7 +166,7 @@ def test_a_background_search_is_applied_only_if_it_gains_enough(min_gain, applie
     with net.watching(None, losses):
         net.pause(12)
     assert len(net.events("optimised")) == 2
-    assert (planning.reserved(net.plan) < planning.reserved(repaired)) == applied
+    assert (reserved(net.plan) < reserved(repaired)) == applied
     assert losses == []
 
 
