@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -39,7 +39,7 @@ class Runtime:
         self._running = False
         self._inbox.put(lambda: None)
         self._thread.join(5)
-        self._controller.replanner.give_up()
+        self._controller.replanner.abandon_search()
 
     def post(self, message: Message) -> None:
         self._inbox.put(lambda: self._controller.handle(message, time.monotonic()))
@@ -48,7 +48,17 @@ class Runtime:
         """Run `function` in the loop, and return its result."""
         reply: Future[T] = Future()
         self._inbox.put(partial(_fulfil, reply, partial(function, self._controller)))
-        return reply.result(timeout)
+        deadline = time.monotonic() + timeout
+        return self.wait(reply, lambda: time.monotonic() < deadline)
+
+    def wait(self, reply: Future[T], wanted: Callable[[], bool]) -> T:
+        """The result of something that the loop has promised, for as long as it is `wanted` and the loop runs."""
+        while not wait([reply], 0.2).done:
+            if not self._running:
+                raise TimeoutError("this controller has stopped; ask again")
+            if not wanted():
+                raise TimeoutError("the controller did not answer in time")
+        return reply.result()
 
     def submit(self, job: Callable[[], Any], done: Callable[[Future[Any]], None]) -> None:
         outcome: Future[Any] = Future()

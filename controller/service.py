@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from threading import BoundedSemaphore
 from typing import Any, TypeVar
@@ -56,7 +56,7 @@ def _answers(method: Callable[[Any, Any, grpc.ServicerContext], T]) -> Callable[
             return method(self, request, context)
         except Exception as error:
             code = next((code for kind, code in _CODES if isinstance(error, kind)), grpc.StatusCode.INTERNAL)
-            context.abort(code, (str(error) or "the controller did not answer in time")[:1000])
+            context.abort(code, str(error)[:1000])
 
     return guarded
 
@@ -150,8 +150,8 @@ class Service(pb_grpc.ControllerServicer):
         min_gain = request.min_gain if request.HasField("min_gain") else None
         if min_gain is not None and not 0 <= min_gain < 1:
             raise InputError(f"the least gain is a fraction from 0 to below 1, not {min_gain:g}")
-        self._runtime.call(_plan)
-        result = _wait(self._runtime.call(lambda c: c.replanner.reoptimise(min_gain)), context)
+        (runtime := self._runtime).call(_plan)
+        result = runtime.wait(runtime.call(lambda c: c.replanner.reoptimise(min_gain)), context.is_active)
         return pb.ReoptimizeResult(**vars(result), installed=self._installed(context))
 
     def WatchEvents(self, request: pb.WatchEventsRequest, context: grpc.ServicerContext) -> Iterator[pb.Event]:
@@ -170,9 +170,9 @@ class Service(pb_grpc.ControllerServicer):
             self._watchers.release()
 
     def _edit(self, request: Request, context: grpc.ServicerContext) -> pb.EditResult:
-        self._runtime.call(_plan)
-        self._runtime.call(lambda controller: controller.replanner.requests.append(request))
-        granted = _wait(request.reply, context)
+        (runtime := self._runtime).call(_plan)
+        runtime.call(lambda controller: controller.replanner.requests.append(request))
+        granted = runtime.wait(request.reply, context.is_active)
         return pb.EditResult(**vars(granted), installed=self._installed(context))
 
     def _installed(self, context: grpc.ServicerContext) -> bool:
@@ -211,12 +211,3 @@ def _plan(controller: Controller) -> Plan:
     if controller.replanner.target is None:
         raise NotReady("there is no plan yet: the controller is waiting for its switches")
     return controller.replanner.target.plan
-
-
-def _wait(reply: Future[T], context: grpc.ServicerContext) -> T:
-    while True:
-        try:
-            return reply.result(0.5)
-        except TimeoutError:
-            if reply.done() or not context.is_active():
-                raise
