@@ -1,6 +1,7 @@
 """A controller left running, in the real lab."""
 
 import json
+import runpy
 import time
 from contextlib import suppress
 
@@ -14,7 +15,7 @@ from sparewire.lab.traffic import flows_of
 from sparewire.proto import api_v1_pb2 as pb
 from sparewire.topologies.load import load_network
 from sparewire.topologies.writers import network_to_yaml
-from support import network_of
+from support import ROOT, network_of
 from support.command import sparewire
 from support.networks import meshed
 
@@ -24,18 +25,9 @@ pytestmark = pytest.mark.lab
 @pytest.mark.sandboxed
 def test_a_stock_mininet_needs_no_network_file():
     ovs = start_ovs()
-    from mininet.net import Mininet
-    from mininet.node import OVSSwitch, RemoteController
-    from mininet.topolib import TorusTopo
-
     controller = ControllerProcess(SCRATCH / "controller", ["--effort=0.01"])
     controller.wait_for("the API", lambda status: True)
-    net = Mininet(
-        TorusTopo(3, 3),
-        switch=lambda name, **rest: OVSSwitch(name, datapath="user", protocols="OpenFlow13", **rest),
-        controller=lambda name: RemoteController(name, ip="127.0.0.1", port=6653),
-    )
-    net.start()
+    net = runpy.run_path(ROOT / "examples" / "own_mininet.py")["build"]()
     controller.wait_for("the links", lambda status: status.in_sync and status.links == 18, 60)
     assert net.pingAll() == 0
     status = controller.wait_for("the mesh", lambda status: status.in_sync, 60)
