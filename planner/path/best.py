@@ -52,7 +52,7 @@ def best_order(problem: Problem, first: State, pace: Pace) -> State:
     """The best of `first`, which is SSR for the plan's seed, and SSR for the seeds that follow it."""
     options, best = problem.router.options, first
     affordable = options.effort * _WORK / step_work(problem) / (80 * max(len(problem.rank), 1))
-    orders = min(_ORDERS, int(affordable), 1 + problem.wanted.sum() ** 4)
+    orders = min(_ORDERS, int(affordable), 1 + int(problem.wanted.sum()) ** 4)
     for number in range(1, orders):
         if pace.stopped() or pace.overdue(1):
             break
@@ -71,11 +71,11 @@ def improve(problem: Problem, start: State, order: Ints, pace: Pace, *, prove: b
     if not len(order):
         return start, node_bound(problem, start.placed)
     effort, work = problem.router.options.effort, step_work(problem)
-    steps, affordable = (
-        step_budget(problem, len(order), effort),
-        effort * _WORK / 5 / (len(order) * work + start.need.size),
+    steps = step_budget(problem, len(order), effort)
+    affordable = effort * _WORK / 5 / (len(order) * work + start.need.size)
+    rounds = max(
+        1, int(max(25 * min(effort, 1, len(problem.rank) / len(order)), min(affordable, 1000, 50 + 15 * len(order))))
     )
-    rounds = max(1, int(max(25 * min(effort, 1), min(affordable, 1000, 50 + 15 * len(order)))))
     with ThreadPoolExecutor(2) as pool:
         evolve = partial(_evolve, problem, start, order, steps, map if steps * work < _SMALL_WORK else pool.map)
         if not start.placed[problem.wanted].all():
@@ -130,9 +130,8 @@ def _evolve(
     least, passes = rank(best), steps // len(order)
     if least[-1] <= floor * _CLOSE_ENOUGH:
         return _polished(problem, best, order, pace)
-    seeds = np.random.default_rng(problem.router.options.seed % 2**64).spawn(
-        min(max(passes // 1500 * 2, 1 + (passes > _FEW_PASSES)), 8)
-    )
+    population = min(max(passes // 1500 * 2, 1 + (passes > _FEW_PASSES)), 8)
+    seeds = np.random.default_rng(problem.router.options.seed % 2**64).spawn(population)
     chains = [_Chain(problem, rebuilt(problem, best, problem.router.arcs.new_graph()), order, rng) for rng in seeds]
     stages = max(min(100, steps // len(chains) // 500), 10, int(steps * step_work(problem) / _STAGE_WORK))
     share, each = _SOFT_SHARE if passes > _FEW_PASSES else 1, max(steps // len(chains) // stages, 1)

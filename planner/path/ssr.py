@@ -35,10 +35,10 @@ def converge(problem: Problem, state: State, order: Ints, stopped: Callable[[], 
     """
     costs = problem.model.costs
     for passes in count(1):
-        before = total_cost(costs, state.spare)
+        before, placed = total_cost(costs, state.spare), state.placed.sum()
         if not sweep(problem.model, state, order, False) or stopped():
             return
-        if passes >= 10 and 0 <= before - total_cost(costs, state.spare) <= 5e-4 * before:
+        if passes >= 10 and state.placed.sum() == placed and before - total_cost(costs, state.spare) <= 5e-4 * before:
             return
 
 
