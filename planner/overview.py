@@ -59,11 +59,17 @@ def overview(plan: Plan) -> Overview:
 
 def _cover(plan: Plan) -> Cover:
     if plan.demands:
-        of, exposed, rates = "demands", {x.demand for x in plan.unprotected}, {x.name: x.rate for x in plan.demands}
+        exposed, items = {x.demand for x in plan.unprotected}, [(x.name, x.rate, x.protected) for x in plan.demands]
     else:
-        of, exposed, rates = "links", {x.link for x in plan.unprotected}, {x.id: x.working for x in plan.links}
-    safe = [rate for name, rate in rates.items() if name not in exposed and plan.options.protect]
-    return Cover(of=of, count=len(rates), protected=len(safe), rate=sum(rates.values()), protected_rate=sum(safe))
+        exposed, items = {x.link for x in plan.unprotected}, [(x.id, x.working, 1) for x in plan.links]
+    safe = [rate * share for name, rate, share in items if name not in exposed and plan.options.protect]
+    return Cover(
+        of="demands" if plan.demands else "links",
+        count=len(items),
+        protected=len(safe),
+        rate=sum(rate for _, rate, _ in items),
+        protected_rate=sum(safe),
+    )
 
 
 def _exposures(plan: Plan) -> Iterator[Exposure]:

@@ -55,10 +55,11 @@ class Effect:
 
     hit: Ints
     lost: Ints  # the LSPs among them that the switches do not deliver
+    moved: Ints  # those that the controller then moves to a backup
     at_once: Floats  # each link's load
     after: Floats
     tunnels: tuple[tuple[Route, float], ...]  # that come into use, and the Mbit/s in each
-    on_backups: Ints  # the links that the backups in use cross
+    on_backups: Floats  # for each link, the part of `after` that is on backups
     unrestored: float = 0  # Mbit/s of the failed links' working capacity, where the plan goes by capacities
 
 
@@ -117,21 +118,20 @@ class Traffic:
         bypassed, delivered[tunnelled], filled = self._bypass(rows[tunnelled], dead)
 
         owners, backups = self._live_backups(scenario, hit, dead)
-        taken = self._backups[_both(backups)]
-        after = untouched + self._spread(taken, self._rates[_both(owners)] * np.repeat(self._shares[backups], 2))
-        moved = np.isin(hit, owners)
-        after += self._bypass(rows[tunnelled & delivered & np.repeat(~moved, 2)], dead)[0]
+        shares, moved = np.repeat(self._shares[backups], 2), np.isin(hit, owners)
+        on_backups = self._spread(self._backups[_both(backups)], self._rates[_both(owners)] * shares)
+        after = untouched + on_backups + self._bypass(rows[tunnelled & delivered & np.repeat(~moved, 2)], dead)[0]
         arrives = delivered[::2] & (delivered[1::2] | ~self._two_way[hit])
         # No switch holds a study, so it has no stage before the controller's.
         at_once, arrives = (untouched + cranked + bypassed, arrives) if self.plan.installable else (after, moved)
-        crossed = np.bincount(taken.ravel() >> 1, minlength=len(self.plan.links) + 1)[:-1]
         return Effect(
             hit=hit,
             lost=hit[~arrives],
+            moved=hit[moved],
             at_once=_by_link(at_once),
             after=_by_link(after),
             tunnels=tuple((self._tunnel_routes[n], float(filled[n])) for n in np.flatnonzero(filled).tolist()),
-            on_backups=np.flatnonzero(crossed),
+            on_backups=_by_link(on_backups),
         )
 
     def _rows(self, routes: Sequence[Route]) -> Ints:
@@ -166,7 +166,7 @@ class Traffic:
         self._tunnel_routes, self._tunnels = tunnels, self._rows([*tunnels, Route(nodes=(), links=())])
         self._no_tunnel, self._first_node_bypass = 2 * len(tunnels), 2 * (len(tunnels) - len(plan.node_bypasses))
         starts = np.cumsum([0, *(2 * len(link.bypasses) for link in plan.links)]).tolist()
-        by_hops = {}
+        by_hops: dict[tuple[str, ...], int] = {}
         for number, tunnel in enumerate(plan.node_bypasses):
             hops, row = (tunnel.nodes[0], tunnel.around, tunnel.nodes[-1]), self._first_node_bypass + 2 * number
             by_hops[hops], by_hops[hops[::-1]] = row, row + 1
@@ -242,10 +242,11 @@ class Traffic:
         return Effect(
             hit=hit,
             lost=np.array(lost, np.intp),
+            moved=hit[:0],
             at_once=_by_link(loads),
             after=_by_link(loads),
             tunnels=tuple(used.items()),
-            on_backups=hit[:0],
+            on_backups=np.zeros(len(self.plan.links)),
             unrestored=0 if scenario.node else sum(shortfalls.values()),
         )
 

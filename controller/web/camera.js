@@ -1,11 +1,13 @@
 // Pan and zoom. The map is redrawn in pixels, so that text and marks keep their size.
 
-const MARGIN = { x: 64, y: 26 };
+const MARGIN = { x: 76, y: 28 };
+const CROWD = 25; // nodes, above which a map may be widened to make room for their names
+const MOST_STRETCH = 1.5;
 
 function makeCamera(surface, redraw) {
-  const camera = { zoom: 1, x: 0.5, y: 0.5, width: 0, height: 0, scale: 1 };
+  const camera = { zoom: 1, x: 0.5, y: 0.5, width: 0, height: 0, scale: 1, stretch: 1 };
   let extent = { x: 1, y: 1 };
-  let waiting = false;
+  let [waiting, mostStretch] = [false, 1];
 
   function moved() {
     if (waiting) return;
@@ -19,15 +21,19 @@ function makeCamera(surface, redraw) {
   camera.measure = () => {
     ({ width: camera.width, height: camera.height } = surface.getBoundingClientRect());
     const fits = (pixels, margin, span) => Math.max(pixels - 2 * margin, 50) / Math.max(span, 0.01);
-    camera.scale = camera.zoom * Math.min(fits(camera.width, MARGIN.x, extent.x), fits(camera.height, MARGIN.y, extent.y));
+    const across = fits(camera.width, Math.min(MARGIN.x, camera.width / 10), extent.x);
+    const down = fits(camera.height, MARGIN.y, extent.y);
+    camera.scale = camera.zoom * Math.min(across, down);
+    camera.stretch = clamp(across / down, 1, mostStretch);
     camera.x = camera.zoom === 1 ? extent.x / 2 : clamp(camera.x, 0, extent.x);
     camera.y = camera.zoom === 1 ? extent.y / 2 : clamp(camera.y, 0, extent.y);
   };
   camera.cover = (nodes) => {
     extent = { x: greatest(nodes.map((node) => node.x)), y: greatest(nodes.map((node) => node.y)) };
+    mostStretch = nodes.length > CROWD ? MOST_STRETCH : 1;
   };
   camera.at = ({ x, y }) => ({
-    x: camera.width / 2 + (x - camera.x) * camera.scale,
+    x: camera.width / 2 + (x - camera.x) * camera.scale * camera.stretch,
     y: camera.height / 2 + (y - camera.y) * camera.scale,
   });
   camera.sees = ({ x, y }) => x >= 0 && x <= camera.width && y >= 0 && y <= camera.height;
@@ -36,7 +42,7 @@ function makeCamera(surface, redraw) {
   camera.zoomBy = (factor, dx = 0, dy = 0) => {
     const zoom = clamp(camera.zoom * factor, 1, 64);
     const shift = (1 - camera.zoom / zoom) / camera.scale;
-    Object.assign(camera, { zoom, x: camera.x + dx * shift, y: camera.y + dy * shift });
+    Object.assign(camera, { zoom, x: camera.x + (dx * shift) / camera.stretch, y: camera.y + dy * shift });
     camera.measure();
     moved();
   };
@@ -65,7 +71,7 @@ function makeCamera(surface, redraw) {
     const [dx, dy] = [event.clientX - grip.pointerX, event.clientY - grip.pointerY];
     if (!(camera.dragged ||= Math.hypot(dx, dy) > 4)) return;
     surface.setPointerCapture(event.pointerId);
-    Object.assign(camera, { x: grip.x - dx / camera.scale, y: grip.y - dy / camera.scale });
+    Object.assign(camera, { x: grip.x - dx / camera.scale / camera.stretch, y: grip.y - dy / camera.scale });
     moved();
   });
   addEventListener("pointerup", () => (grip = null));

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparewire.controller.web.layout import has_geography, positions
+from sparewire.controller.web.layout import positions
 from sparewire.planner.options import PROTECTABLE
 from sparewire.planner.overview import overview
 from sparewire.planner.plan import Plan, PlannedDemand, PlannedLink, Route
@@ -31,7 +31,6 @@ def document(plan: Plan, others: Sequence[Link] = ()) -> bytes:
         "simultaneous": plan.options.failures,
         "installable": plan.installable,
         "by_capacity": parts.traffic.by_capacity,
-        "geographic": has_geography(parts.nodes),
         "summary": asdict(plan.summary),
         **asdict(overview(plan)),
     }
@@ -94,7 +93,7 @@ class _Parts:
             "to": self.node[demand.target],
             "rate": _short(demand.rate),
             **({"one_way": True} if demand.one_way else {}),
-            "routes": [self._route(lsp.route) for lsp in demand.lsps],
+            "routes": [self._route(x.route) | ({} if x.backups else {"tunnels": x.tunnels}) for x in demand.lsps],
             "backups": [
                 self._route(x) | ({"under": x.scenarios, "share": x.share} if x.scenarios else {}) for x in backups
             ],
@@ -107,8 +106,9 @@ class _Parts:
         effect, before = self.traffic.under(scenario), self.traffic.before
         node = None if scenario.node is None else self.node[scenario.node]
         ends_here = (self.terminals[effect.lost] == node).any(axis=1) if node is not None else effect.lost < 0
-        ended, lost = effect.lost[ends_here], effect.lost[~ends_here]
-        changed = np.flatnonzero((effect.at_once != before) | (effect.after != before))
+        late = np.isin(effect.lost, effect.moved)
+        ended, lost = effect.lost[ends_here], effect.lost[~ends_here & ~late]
+        changed = np.flatnonzero((effect.at_once != before) | (effect.after != before) | (effect.on_backups > 0))
         return {
             "name": scenario.name,
             "node": node,
@@ -116,12 +116,13 @@ class _Parts:
             "covered": self.covers(kind),
             "hit": self._demands(effect.hit),
             "lost": self._demands(lost),
+            "late": self._demands(effect.lost[late]),
             "ended": self._demands(ended),
             "hit_rate": _short(float(self.rates[effect.hit].sum())),
             "lost_rate": _short(float(self.rates[lost].sum()) if self.plan.demands else effect.unrestored),
             "tunnels": [self._route(tunnel) | {"rate": _short(rate)} for tunnel, rate in effect.tunnels],
-            "on_backups": _gaps(effect.on_backups),
-            "changed": _gaps(changed),
+            "changed": _gaps(changed),  # the links that the lists below speak of
+            "on_backups": list(map(_short, effect.on_backups[changed].tolist())),
             "at_once": self._stage(effect.at_once, changed),
             "after": self._stage(effect.after, changed),
         }

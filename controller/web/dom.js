@@ -19,11 +19,15 @@ const html = (tag, attributes = {}, ...children) => filled(document.createElemen
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
 
+const flagged = (text, bad) => html("span", { class: bad ? "bad" : null }, text);
+
 // Replace an element's children. The keyboard's focus passes to the new child with the same data-key.
 function refill(element, ...children) {
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
   element.replaceChildren(...present(children));
-  if (key) [...element.querySelectorAll("[data-key]")].find((x) => x.dataset.key === key)?.focus({ preventScroll: true });
+  if (key) {
+    [...element.querySelectorAll("[data-key]")].find((x) => x.dataset.key === key)?.focus({ preventScroll: true });
+  }
 }
 
 const formats = {

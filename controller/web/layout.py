@@ -6,14 +6,16 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from sparewire.planner.what_if import Floats
+from sparewire.planner.what_if import Floats, Ints
 from sparewire.topologies.model import Node
 
 _WORK = 40_000_000  # pairs of nodes, over all the rounds of one layout
 _MOST_ROUNDS = 300
+_PIVOTS = 100
+_SMALL, _STARTS = 60, 12  # nodes, and the random starts that so few get
 
 
-def has_geography(nodes: Sequence[Node]) -> bool:
+def _has_geography(nodes: Sequence[Node]) -> bool:
     """Whether most nodes have coordinates, and not all the same."""
     known = [(node.lat, node.lon) for node in nodes if node.lat is not None and node.lon is not None]
     return 2 * len(known) > len(nodes) and len(set(known)) > 1
@@ -23,17 +25,17 @@ def positions(nodes: Sequence[Node], links: Sequence[tuple[int, int]]) -> list[t
     """A point for each node in the unit square, with y downwards. The same network always gets the same points."""
     if len(nodes) < 2:
         return [(0.0, 0.0)] * len(nodes)
-    hops = _hops(len(nodes), links)
-    points = _apart(_unit(_geographic(nodes, hops) if has_geography(nodes) else _by_stress(hops)))
+    ends = np.array(links, np.intp).reshape(-1, 2)
+    hops = _hops(len(nodes), ends)
+    points = _apart(_unit(_geographic(nodes, hops) if _has_geography(nodes) else _by_stress(hops, ends)))
     return [(x, y) for x, y in _unit(points).round(4).tolist()]
 
 
-def _hops(count: int, links: Sequence[tuple[int, int]]) -> Floats:
+def _hops(count: int, ends: Ints) -> Floats:
     """Between every two nodes. Islands count as a little further apart than anything that is connected."""
-    ends = np.array(links, np.int32).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(links)), (ends[0], ends[1])), shape=(count, count)).tocsr()
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(count, count)).tocsr()
     hops = shortest_path(graph, directed=False, unweighted=True)
-    return np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 1)
+    return np.asarray(np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 1))
 
 
 def _geographic(nodes: Sequence[Node], hops: Floats) -> Floats:
@@ -52,20 +54,36 @@ def _geographic(nodes: Sequence[Node], hops: Floats) -> Floats:
     return places
 
 
-def _by_stress(hops: Floats) -> Floats:
-    """Stress majorisation, one node against all others at a time, from a start by classical scaling on pivots."""
+def _by_stress(hops: Floats, ends: Ints) -> Floats:
+    """Stress majorisation from classical scaling. A small network tries random starts too, for fewer crossings."""
     count = len(hops)
-    squares = hops[:, np.linspace(0, count - 1, min(count, 100)).astype(int)] ** 2
+    squares = hops[:, np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)] ** 2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     axes, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-    points = _unit(axes[:, :2] * np.sqrt(sizes[:2])) * hops.max() + 0.05 * _jitter(count)
+    scaled = _unit(axes[:, :2] * np.sqrt(sizes[:2])) * hops.max() + 0.05 * _jitter(count)
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    for _ in range(_rounds(count)):
-        push = weights * hops / _distances(points)
-        wished = (weights - push) @ points + push.sum(axis=1, keepdims=True) * points
-        points += 0.9 * (wished / weights.sum(axis=1, keepdims=True) - points)  # a whole step can swing for ever
+    points = _relaxed(scaled, hops, weights)
+    if count <= _SMALL and len(ends) <= 4 * _SMALL:
+        tries = [points, *(_relaxed(_jitter(count, seed), hops, weights) for seed in range(_STARTS))]
+        points = min(tries, key=lambda x: (weights * (_distances(x) - hops) ** 2).sum() * (4 + _crossings(x, ends)))
     points -= points.mean(axis=0)
     return np.asarray(points @ np.linalg.svd(points, full_matrices=False)[2].T)  # the long way lies across the page
+
+
+def _relaxed(points: Floats, hops: Floats, weights: Floats) -> Floats:
+    """Each node moves towards where the others, held still, would have it. A whole step could swing for ever."""
+    for _ in range(_rounds(len(hops))):
+        push = weights * hops / _distances(points)
+        wished = (weights - push) @ points + push.sum(axis=1, keepdims=True) * points
+        points = points + 0.9 * (wished / weights.sum(axis=1, keepdims=True) - points)
+    return points
+
+
+def _crossings(points: Floats, ends: Ints) -> int:
+    a, b = (points @ [1, 1j])[ends.T]
+    left_of_a, left_of_b = (((end - a[:, None]) * (b - a).conj()[:, None]).imag for end in (a, b))
+    straddles = left_of_a * left_of_b < -1e-9
+    return int((straddles & straddles.T).sum()) // 2
 
 
 def _apart(points: Floats) -> Floats:
@@ -91,8 +109,8 @@ def _distances(points: Floats) -> Floats:
     return np.asarray(np.sqrt((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2) + 1e-9)
 
 
-def _jitter(count: int) -> Floats:
-    return np.random.default_rng(0).uniform(-1, 1, (count, 2))
+def _jitter(count: int, seed: int = 0) -> Floats:
+    return np.random.default_rng(seed).uniform(-1, 1, (count, 2))
 
 
 def _unit(points: Floats) -> Floats:

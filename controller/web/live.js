@@ -10,17 +10,17 @@ async function fetched(path) {
   return answer.text();
 }
 
-function demandState(model, demand, live) {
-  const other = live.others.get(demand.name);
-  return other ?? coverText(model, demand);
-}
+const demandState = (model, demand, live) => live.others.get(demand.name) ?? coverText(model, demand);
 
-const duration = (seconds) => (seconds < 1 ? `${number(Number((seconds * 1000).toPrecision(3)))} ms` : `${number(seconds)} s`);
+const duration = (seconds) =>
+  (seconds < 1 ? `${number(Number((seconds * 1000).toPrecision(3)))} ms` : `${number(seconds)} s`);
 
 function drawStatus(state) {
   const chip = (text, good) => html("span", { class: good ? "chip" : "chip bad" }, good ? "✓ " : "! ", text);
   const share = (some, all, text) => chip(`${number(some)} of ${number(all)} ${text}`, some === all);
-  refill(byId("status"), !state ? chip("No answer", false) : state.standby ? html("span", { class: "chip" }, "Standby") : [
+  if (!state) return refill(byId("status"), chip("No answer", false));
+  if (state.standby) return refill(byId("status"), html("span", { class: "chip" }, "Standby"));
+  return refill(byId("status"), [
     chip(state.in_sync ? "Live, in sync" : "Live, not in sync", state.in_sync),
     share(state.switches.filter((x) => x.in_sync).length, state.switches.length, "switches in sync"),
     share(state.links.filter(([, now]) => now === "up").length, state.links.length, "links up"),
@@ -33,9 +33,11 @@ function drawTimeline(events) {
     const when = new Date(event.time * 1000);
     const done = event.kind === "link-down" || event.kind === "switch-lost" ? "repaired" : "installed";
     return html("li", { "data-kind": event.kind },
-      html("time", { class: "quiet", datetime: when.toISOString(), title: when.toString() }, when.toLocaleTimeString("en-GB")),
+      html("time", { class: "quiet", datetime: when.toISOString(), title: when.toString() },
+        when.toLocaleTimeString("en-GB")),
       html("span", {}, flagged(event.text, ALARMS.has(event.kind)), " ", "repaired" in event &&
-        html("span", { class: "chip" }, event.repaired === null ? `not ${done} yet` : `${done} in ${duration(event.repaired)}`)));
+        html("span", { class: "chip" },
+          event.repaired === null ? `not ${done} yet` : `${done} in ${duration(event.repaired)}`)));
   };
   byId("timeline").hidden = !events.length;
   refill(byId("events"), events.map(entry));
@@ -76,6 +78,7 @@ async function follow(show) {
       continue;
     }
     const others = new Map(state.others.map(([name, now, reason]) => [name, reason ? `${now}: ${reason}` : now]));
-    show({ live: { switches: state.switches, links: new Map(state.links), others }, notice: version ? "" : "Drawing the map…" });
+    show({ live: { switches: state.switches, links: new Map(state.links), others },
+      notice: version ? "" : "Drawing the map…" });
   }
 }

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from sparewire.controller.journal import Event
 from sparewire.controller.loop import Controller
@@ -18,6 +18,8 @@ from sparewire.controller.web.document import document
 from sparewire.controller.web.page import map_page
 from sparewire.planner.plan import Plan
 from sparewire.topologies.model import Link
+
+T = TypeVar("T")
 
 _FRESH = 0.2  # seconds for which a reading is used again, at least
 _LOOP_SHARE = 0.02  # of the loop's time that readings may take
@@ -71,7 +73,7 @@ class Live:
                 self._drawn = subject, _packed(document(subject.plan, subject.others) if subject else b"null")
             return self._drawn[1]
 
-    def _fresh(self, take: Callable[[_Answers], Any]) -> Any:
+    def _fresh(self, take: Callable[[_Answers], T]) -> T:
         if not self._reading.acquire(timeout=_PATIENCE):
             raise TimeoutError
         try:

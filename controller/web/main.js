@@ -2,6 +2,8 @@
 
 const page = { model: null, live: null, stage: "at_once" };
 
+let [pressed, stale] = [false, false];
+
 const actions = {
   select(selection) {
     setSelection(selection);
@@ -19,7 +21,8 @@ function setSelection(selection) {
   panelViews.clear();
   render();
   byId("panel").scrollTop = 0;
-  byId("spoken").textContent = present([byId("panel").querySelector("h2"), byId("verdict")]).map((x) => x.textContent).join(". ");
+  const said = present([byId("panel").querySelector("h2"), byId("verdict")]);
+  byId("spoken").textContent = said.map((element) => element.textContent).join(". ");
 }
 
 function render() {
@@ -27,7 +30,8 @@ function render() {
   for (const element of document.querySelectorAll(".planned")) element.hidden = !model;
   if (!model) return;
   const asked = new URLSearchParams(location.hash.slice(1));
-  const view = { ...page, failure: model.failure.get(asked.get("fail")), demand: model.demand.get(asked.get("demand")) };
+  const view =
+    { ...page, failure: model.failure.get(asked.get("fail")), demand: model.demand.get(asked.get("demand")) };
   byId("stages").hidden = !view.failure || Boolean(view.demand) || !hasStages(view.failure);
   map.show(view);
   drawPanel(view, actions);
@@ -39,7 +43,8 @@ function show({ doc, live = page.live, notice = "" }) {
   page.live = live;
   if (doc !== undefined) page.model = doc && modelOf(doc);
   if (doc) drawHeadline(page.model, tables.open);
-  render();
+  stale = pressed;
+  if (!pressed) render();
 }
 
 // The names that hold the text, exact ones first, each with what it selects.
@@ -80,17 +85,27 @@ byId("stages").addEventListener("change", (event) => {
   render();
 });
 addEventListener("hashchange", render);
+// News waits while a button is held, since replacing what is under the pointer would lose the click.
+addEventListener("pointerdown", ({ button }) => (pressed = button === 0));
+for (const kind of ["pointerup", "pointercancel", "blur"]) {
+  addEventListener(kind, () => setTimeout(() => {
+    if (stale) render();
+    pressed = stale = false;
+  }));
+}
 addEventListener("keydown", (event) => {
-  if (!page.model || event.target.matches("input[type=search]")) return;
+  const typing = event.target.matches("input[type=search]");
+  if (!page.model || (typing && event.target.value)) return;
   if (event.key === "Escape") setSelection({});
-  if (event.key !== "/") return;
+  if (event.key !== "/" || typing) return;
   event.preventDefault();
   byId("find").focus();
 });
 
 if (byId("data")) {
   show({ notice: "Drawing the map…" });
-  embedded(byId("data")).then((doc) => show({ doc }), (error) => show({ notice: `This report cannot be read: ${error.message}` }));
+  embedded(byId("data")).then((doc) => show({ doc }),
+    (error) => show({ notice: `This report cannot be read: ${error.message}` }));
 } else {
   follow(show);
 }

@@ -4,18 +4,22 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 
 function makeMap(fail) {
   const surface = byId("map");
-  const layers = Object.fromEntries(["glows", "links", "routes", "traced", "targets", "labels"].map((name) =>
-    [name, surface.appendChild(svg("g", { class: `layer-${name}`, "aria-hidden": name === "targets" ? null : true }))]));
+  const layers = {};
+  for (const name of ["overloads", "links", "routes", "traced", "targets", "labels"]) {
+    layers[name] = surface.appendChild(svg("g", { class: `layer-${name}`, "aria-hidden": name !== "targets" }));
+  }
   const camera = makeCamera(surface, draw);
   let [view, frame, changes, lanes, targets, current] = [null, null, null, null, [], null];
 
   function makeTargets(model) {
     const target = (item, key, text, shape) => {
-      const element = svg("g", { role: "button", tabindex: -1, "data-key": key, "aria-label": text }, svg("title", {}, text), shape);
+      const element =
+        svg("g", { role: "button", tabindex: -1, "data-key": key, "aria-label": text }, svg("title", {}, text), shape);
       return { item, key, element, shape };
     };
-    const sizes = (link) => (link.unused ? "not in use" : `working ${number(link.working)}, protection ${number(link.protection)}` +
-      `${link.free === null ? "" : `, free ${number(link.free)}`} Mbit/s`);
+    const size = (link, use) => link[use] !== null && `${use} ${mbits(link[use])}`;
+    const sizes = (link) =>
+      (link.unused ? "not in use" : present(["working", "protection", "free"].map((x) => size(link, x))).join(", "));
     targets = [
       ...model.links.map((link) => target(link, `link:${link.id}`, `Link ${link.id}: ${sizes(link)}`, svg("path"))),
       ...model.nodes.map((node) => target(node, `node:${node.name}`, `Node ${node.name}`, svg("circle"))),
@@ -34,18 +38,22 @@ function makeMap(fail) {
   // Width grows as the root of a link's size, so that a small link still shows beside one a hundred times larger.
   function frameOf(model) {
     const nodes = new Map(model.nodes.map((node) => [node, camera.at(node)]));
-    const lengths = model.links.map(({ a, b }) => Math.hypot(a.x - b.x, a.y - b.y) * camera.scale).sort((x, y) => x - y);
-    const usualLength = lengths[lengths.length >> 1] ?? 200;
-    const [widest, largest] = [clamp(usualLength / 6, 3, 16), greatest(model.links.map((link) => link.limit ?? 0)) || 1];
+    const length = (from, to) => Math.hypot(from.x - to.x, from.y - to.y);
+    const lengths = model.links.map(({ a, b }) => length(nodes.get(a), nodes.get(b))).sort((x, y) => x - y);
+    const usualLength = lengths[lengths.length >> 2] ?? 200; // the lower quartile, which tells how crowded the map is
+    const widest = clamp(usualLength / 6.5, 3.5, 16);
+    const largest = greatest(model.links.map((link) => link.limit ?? 0)) || 1;
     const shape = (link) => ({
-      course: courseOf(nodes.get(link.a), nodes.get(link.b), lanes.get(link) * (widest + 8)),
+      course: courseOf(nodes.get(link.a), nodes.get(link.b), lanes.get(link) * (widest + 10)),
       width: Math.max(widest * Math.sqrt((link.limit ?? 0) / largest), 1.2),
     });
-    return { nodes, usualLength, radius: clamp(widest * 0.55, 2, 9), links: new Map(model.links.map((link) => [link, shape(link)])) };
+    const links = new Map(model.links.map((link) => [link, shape(link)]));
+    return { nodes, links, usualLength, radius: clamp(widest * 0.65, 2, 11), pen: clamp(widest / 3, 2, 3.5) };
   }
 
   function placeTargets() {
-    const switches = new Map(view.live?.switches.map((x) => [x.name, !x.connected ? "away" : x.in_sync ? "" : "syncing"]));
+    const switches =
+      new Map(view.live?.switches.map((x) => [x.name, !x.connected ? "away" : x.in_sync ? "" : "syncing"]));
     for (const target of targets) {
       const { item, element, shape } = target;
       const link = frame.links.get(item);
@@ -65,15 +73,16 @@ function makeMap(fail) {
     surface.classList.toggle("zoomed", camera.zoom > 1);
     surface.classList.toggle("dense", frame.usualLength < ROOM_FOR_NAMES);
     placeTargets();
-    refill(layers.glows, paintGlows(frame, view));
+    refill(layers.overloads, paintOverloads(frame, view));
     refill(layers.links, paintLinks(frame, view, changes));
-    refill(layers.routes, paintRoutes(frame, view));
+    refill(layers.routes, paintRoutes(frame, view, changes));
     refill(layers.traced);
     refill(layers.labels, paintLabels(frame, view, changes, camera));
   }
 
   const targetOf = (event) => targets.find(({ element }) => element.contains(event.target));
-  const toggle = ({ key }) => view.model.failure.has(key) && fail(key === view.failure?.name && !view.demand ? null : key);
+  const toggle = ({ key }) => view.model.failure.has(key) &&
+    fail(key === view.failure?.name && !view.demand ? null : key);
 
   surface.addEventListener("click", (event) => {
     if (camera.dragged) return;
@@ -91,14 +100,16 @@ function makeMap(fail) {
       camera.reveal(next.item.a ? middle(next.item.a, next.item.b) : next.item);
       next.element.focus({ preventScroll: true });
     } else if (event.key === "Enter" || event.key === " ") toggle(target);
-    else if (factor !== undefined) camera.zoomBy(factor, target.point.x - camera.width / 2, target.point.y - camera.height / 2);
-    else return;
+    else if (factor !== undefined) {
+      camera.zoomBy(factor, target.point.x - camera.width / 2, target.point.y - camera.height / 2);
+    } else return;
     event.preventDefault();
   });
   for (const [id, factor] of Object.entries({ "zoom-in": 1.5, "zoom-out": 1 / 1.5, "zoom-fit": 0 })) {
     byId(id).addEventListener("click", () => {
       const chosen = view.failure && targets.find(({ key }) => key === view.failure.name);
-      const { x, y } = chosen && camera.sees(chosen.point) ? chosen.point : { x: camera.width / 2, y: camera.height / 2 };
+      const { x, y } = chosen && camera.sees(chosen.point) ? chosen.point
+        : { x: camera.width / 2, y: camera.height / 2 };
       camera.zoomBy(factor, x - camera.width / 2, y - camera.height / 2);
     });
   }

@@ -47,15 +47,19 @@ function picked(items, gaps) {
 
 function nodesOf(model, route) {
   const nodes = [model.nodes[route.from]];
-  for (const link of route.links.map((place) => model.links[place])) nodes.push(link.a === nodes.at(-1) ? link.b : link.a);
+  for (const link of route.links.map((place) => model.links[place])) {
+    nodes.push(link.a === nodes.at(-1) ? link.b : link.a);
+  }
   return nodes;
 }
 
 const routeText = (model, route) => nodesOf(model, route).map((node) => node.name).join(" › ");
 
-// For each link whose load the failure changes: by how much, in each stage.
+// For each link whose load the failure changes: by how much in each stage, and how much it carries on backups.
 function changesOf(model, failure) {
-  const stages = (place) => ({ at_once: failure.at_once.changes[place], after: failure.after.changes[place] });
+  const stages = (place) =>
+    ({ at_once: failure.at_once.changes[place], after: failure.after.changes[place],
+      backups: failure.on_backups[place] });
   return new Map(picked(model.links, failure.changed).map((link, place) => [link, stages(place)]));
 }
 
@@ -68,6 +72,11 @@ function backupsOf(demand, failure) {
   const named = demand.backups.filter((backup) => backup.under?.includes(failure.name));
   return named.length ? named : demand.backups.filter((backup) => !backup.under);
 }
+
+// The tunnels that a demand without a backup relies on.
+const tunnelsOf = (model, demand) => demand.routes.flatMap((route) =>
+  (route.tunnels ?? []).flatMap((index, hop) =>
+    (index === null ? [] : [model.links[route.links[hop]].bypasses[index]])));
 
 function coverText(model, item) {
   if (item.exposures.length) return `unprotected: ${[...new Set(item.exposures.map((x) => x.reason))].join(", ")}`;

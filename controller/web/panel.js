@@ -2,8 +2,8 @@
 
 // A button that selects something. While the pointer or the focus is on it, the map traces `routes`.
 function pick(actions, text, selection, routes = []) {
-  return html("button", { class: "pick", "data-key": JSON.stringify(selection), onclick: () => actions.select(selection),
-    ...tracing(actions, routes) }, text);
+  const attributes = { class: "pick", "data-key": JSON.stringify(selection), onclick: () => actions.select(selection) };
+  return html("button", { ...attributes, ...tracing(actions, routes) }, text);
 }
 
 function tracing(actions, routes) {
@@ -11,8 +11,10 @@ function tracing(actions, routes) {
   return routes.length ? { onpointerenter: on, onfocus: on, onpointerleave: off, onblur: off } : {};
 }
 
-const pickFailure = (actions, model, name, text) => (model.failure.has(name) ? pick(actions, text, { fail: name }) : text);
+const pickFailure = (actions, model, name, text) =>
+  (model.failure.has(name) ? pick(actions, text, { fail: name }) : text);
 const part = (heading, ...children) => html("div", { class: "part" }, html("h3", {}, heading), children);
+const kindText = (failure) => failure.kind.replace("srlg", "SRLG");
 const panelViews = new Map();
 
 function panelTable(name, table, order = {}) {
@@ -33,60 +35,75 @@ function routeList(actions, model, routes, note) {
   return html("ul", { class: "routes" }, routes.map(entry));
 }
 
-function restPanel({ model }, actions) {
+function restPanel({ model, live }, actions) {
   const groups = model.failures.filter((failure) => failure.kind === "srlg");
-  const [heading, weight] = model.by_capacity ? ["Working", (x) => model.links[x.links[0]].working] : ["Traffic hit", (x) => x.hit_rate];
+  const [heading, weight] = model.by_capacity ? ["Working", (x) => model.links[x.links[0]].working]
+    : ["Traffic hit", (x) => x.hit_rate];
   const columns = [
     { title: "Link", value: (x) => x.subject, show: (x) => pick(actions, x.subject, { fail: x.name }) },
     { title: `${heading}, Mbit/s`, numeric: true, value: weight },
   ];
-  const groupColumns = [{ ...columns[0], title: "SRLG" }, { title: "Links", numeric: true, value: (x) => x.links.length }];
+  const groupColumns =
+    [{ ...columns[0], title: "SRLG" }, { title: "Links", numeric: true, value: (x) => x.links.length }];
   const links = model.failures.filter((failure) => failure.kind === "link");
+  const size = live ? 5 : 10; // the events need room too
   return [
     html("h2", {}, "What happens if it fails?"),
-    html("p", {}, `Click a link or a node to fail it${model.demands.length ? ", or a demand in the table for its routes" : ""}.`),
+    html("p", {},
+      `Click a link or a node to fail it${model.demands.length ? ", or a demand in the table for its routes" : ""}.`),
     groups.length > 0 && part("Shared-risk groups", panelTable("groups", { columns: groupColumns, rows: groups })),
-    part("The busiest links", panelTable("busiest", { columns, rows: links, empty: "There are no links." },
+    part("The busiest links", panelTable("busiest", { columns, rows: links, size, empty: "There are no links." },
       { sort: columns[1].title, descending: true })),
     model.summary.notes.length > 0 && part("From the planner", model.summary.notes.map((note) => html("p", {}, note))),
     part("Keys", html("p", { class: "quiet" },
-      "Tab to the map; arrows move, Enter fails and Esc clears. +, − and 0 zoom, as does Ctrl with the wheel. / finds a name.")),
+      "Tab to the map; arrows move, Enter fails and Esc clears. ",
+      "/ finds a name. Zoom with +, − and 0, or Ctrl and the wheel.")),
   ];
 }
 
-// The answer in a few sentences, each with whether it is bad news.
-function verdictOf(model, failure) {
-  const [hit, lost, ended] = [failure.hit.length, failure.lost.length, failure.ended.length];
-  const lines = [];
-  if (hit) lines.push([`It hits ${counted(hit, "demand")}, ${mbits(failure.hit_rate)}.`]);
-  if (ended) lines.push([`No plan can save the ${counted(ended, "demand")} with an end here.`]);
-  if (lost) lines.push([`${counted(lost, "demand")} ${lost === 1 ? "is" : "are"} lost, ${mbits(failure.lost_rate)}.`, true]);
-  else if (hit > ended) lines.push([`${model.installable ? "The switches restore" : "The plan restores"} all${ended ? " the others" : ""}.`]);
-  else if (model.demands.length) lines.push(hit ? [""] : ["No demand crosses it."]);
-  else if (failure.lost_rate) lines.push([`${mbits(failure.lost_rate)} of working capacity is not restored.`, true]);
-  else if (failure.kind !== "node") lines.push(["The working capacity is restored in full."]);
-  else if (failure.tunnels.length) lines.push(["Traffic between its neighbours takes the node's bypasses."]);
-  else lines.push(["No tunnel goes round it.", true]);
+// The answer is a few sentences, each with whether it is bad news.
+function demandVerdict(model, failure) {
+  const [hit, lost, late, ended] = ["hit", "lost", "late", "ended"].map((fate) => failure[fate].length);
+  const restored = hit - lost - late - ended;
+  const whom = restored < hit ? `the other ${number(restored)}` : hit > 1 ? "them all" : "it";
+  return [
+    [hit ? `It hits ${counted(hit, "demand")}, ${mbits(failure.hit_rate)}.` : "No demand crosses it."],
+    ended && [`No plan can save the ${counted(ended, "demand")} with an end here.`],
+    lost && [`${counted(lost, "demand")} ${lost === 1 ? "is" : "are"} lost, ${mbits(failure.lost_rate)}.`, true],
+    late && [`${counted(late, "demand")} must wait for the controller.`, true],
+    restored && [`${model.installable ? "The switches restore" : "The plan restores"} ${whom}.`],
+  ].filter(Boolean);
+}
 
+function capacityVerdict(failure) {
+  if (failure.lost_rate) return [`${mbits(failure.lost_rate)} of working capacity is not restored.`, true];
+  if (failure.kind !== "node") return ["The working capacity is restored in full."];
+  return failure.tunnels.length ? ["Transit traffic takes the node's bypasses."] : ["No tunnel goes round it.", true];
+}
+
+function verdictOf(model, failure) {
+  const lines = model.demands.length ? demandVerdict(model, failure) : [capacityVerdict(failure)];
+  if (!failure.covered) lines.unshift([`This plan was not made for ${kindText(failure)} failures.`]);
   const stages = hasStages(failure) ? { at_once: "At once, ", after: "After the controller, " } : { after: "" };
   for (const [stage, when] of Object.entries(stages)) {
     const over = failure[stage].over.map((place) => model.links[place].id);
-    if (over.length) lines.push([`${when}${counted(over.length, "link")} overloaded: ${listed(over)}.`, true]);
+    const which = over.length > 2 ? "" : `: ${listed(over)}`;
+    if (over.length) lines.push([`${when}${counted(over.length, "link")} over the limit${which}.`, true]);
   }
-  if (!failure.at_once.over.length && !failure.after.over.length) lines.push(["No link is overloaded."]);
-  const exposure = (entry) => entry.link !== null && (entry.scenarios.includes(failure.name) || failure.name === `link:${entry.link}`);
-  const exposed = model.unprotected.filter(exposure).filter((x) => !x.scenarios.length || x.scenarios.includes(failure.name));
+  if (!failure.at_once.over.length && !failure.after.over.length) lines.push(["No link goes over its limit."]);
+  const applies = (x) => (x.scenarios.length ? x.scenarios.includes(failure.name) : failure.kind !== "node");
+  const exposed = failure.links.flatMap((place) => model.links[place].exposures).filter(applies);
   for (const reason of new Set(exposed.map((x) => x.reason))) {
     const links = listed(exposed.filter((x) => x.reason === reason).map((x) => x.link));
     lines.push([`${links} unprotected: ${REASONS.get(reason) ?? reason}.`, true]);
   }
-  if (!failure.covered) lines.push([`This plan was not made for ${failure.kind.replace("srlg", "SRLG")} failures.`]);
-  return lines.filter(([text]) => text);
+  return lines;
 }
 
 function fatesOf(model, failure) {
-  const fates = (gaps, fate) => picked(model.demands, gaps).map((demand) => [demand, fate]);
-  return new Map([...fates(failure.hit, "restored"), ...fates(failure.ended, "ends here"), ...fates(failure.lost, "lost")]);
+  const fates = { restored: failure.hit, "ends here": failure.ended, waits: failure.late, lost: failure.lost };
+  const pairs = ([fate, gaps]) => picked(model.demands, gaps).map((demand) => [demand, fate]);
+  return new Map(Object.entries(fates).flatMap(pairs)); // a later fate replaces "restored"
 }
 
 function loadTable({ model, failure, stage }, actions) {
@@ -97,11 +114,12 @@ function loadTable({ model, failure, stage }, actions) {
     value: (link) => loadWith(link, changes.get(link)[when]),
     show(link) {
       const over = failure[when].over.some((place) => model.links[place] === link);
-      return html("span", { class: over ? "bad" : null }, over && "! ", number(this.value(link)));
+      return flagged(`${over ? "! " : ""}${number(this.value(link))}`, over);
     },
   });
   const columns = [
-    { title: "Link", value: (link) => link.id, show: (link) => pickFailure(actions, model, `link:${link.id}`, link.id) },
+    { title: "Link", value: (link) => link.id,
+      show: (link) => pickFailure(actions, model, `link:${link.id}`, link.id) },
     { title: "Before", numeric: true, value: (link) => link.load },
     ...(hasStages(failure) ? [load("At once", "at_once"), load("After", "after")] : [load("After", "after")]),
     { title: "Limit", numeric: true, value: (link) => link.limit },
@@ -117,40 +135,50 @@ function failurePanel(view, actions) {
     : failure.kind === "srlg" ? links.map((link) => [`link:${link.id}`, link.id]) : [];
   const fates = fatesOf(model, failure);
   const columns = [
-    { title: "Demand", value: (x) => x.name, show: (x) => pick(actions, x.name, { fail: failure.name, demand: x.name }, backupsOf(x, failure)) },
+    { title: "Demand", value: (x) => x.name,
+      show: (x) => pick(actions, x.name, { fail: failure.name, demand: x.name }, backupsOf(x, failure)) },
+    { title: "Between", value: (x) => `${x.from.name}, ${x.to.name}` },
     { title: "Mbit/s", numeric: true, value: (x) => x.rate },
-    { title: "Outcome", value: (x) => fates.get(x), show: (x) => html("span", { class: fates.get(x) === "lost" ? "bad" : null }, fates.get(x)) },
+    { title: "Outcome", value: (x) => fates.get(x), show: (x) => flagged(fates.get(x), urgency(x) < 2) },
   ];
-  const urgency = (demand) => ["lost", "restored", "ends here"].indexOf(fates.get(demand));
+  const urgency = (demand) => ["lost", "waits", "restored", "ends here"].indexOf(fates.get(demand));
   const rows = [...fates.keys()].sort((a, b) => urgency(a) - urgency(b) || b.rate - a.rate);
   return [
-    panelHeading(actions, `If ${failure.kind.replace("srlg", "SRLG")} ${failure.subject} fails`),
-    html("p", { id: "verdict" }, verdictOf(model, failure).map(([text, bad]) => html("span", { class: bad ? "bad" : null }, `${text} `))),
+    panelHeading(actions, `If ${kindText(failure)} ${failure.subject} fails`),
+    html("p", { id: "verdict" }, verdictOf(model, failure).map(([text, bad]) => flagged(`${text} `, bad))),
     related.length > 0 && part(failure.kind === "link" ? "In shared-risk groups" : "Its links",
       html("p", { class: "chips" }, related.map(([name, text]) => pickFailure(actions, model, name, text)))),
-    failure.tunnels.length > 0 && part("Bypass tunnels", routeList(actions, model, failure.tunnels, (x) => mbits(x.rate))),
-    part(model.by_capacity ? "Loads with all working capacity full, Mbit/s" : "Loads that change, Mbit/s", loadTable(view, actions)),
+    failure.tunnels.length > 0 &&
+      part("Bypass tunnels", routeList(actions, model, failure.tunnels, (x) => mbits(x.rate))),
+    part(model.by_capacity ? "Loads with all working capacity full, Mbit/s" : "Loads that change, Mbit/s",
+      loadTable(view, actions)),
     rows.length > 0 && part("Demands hit", panelTable("hit", { columns, rows })),
   ];
 }
 
 function demandPanel({ model, failure, demand, live }, actions) {
   const hops = (route) => counted(route.links.length, "hop");
-  const use = (x) => (x.under ? `${hops(x)}${x.share < 1 ? `, ${percent(x.share)} of it` : ""}, under ${listed(x.under)}` : hops(x));
+  const use = (x) =>
+    (x.under ? `${hops(x)}${x.share < 1 ? `, ${percent(x.share)} of it` : ""}, under ${listed(x.under)}` : hops(x));
   const crossed = demand.routes.flatMap((route) => route.links).map((place) => model.links[place]);
-  const backups = backupsOf(demand, failure);
+  const [backups, tunnels] = [backupsOf(demand, failure), tunnelsOf(model, demand)];
   const why = (x) => html("p", { class: "bad" },
     `Unprotected${x.scenarios.length ? ` under ${listed(x.scenarios)}` : ""}: ${REASONS.get(x.reason) ?? x.reason}.`);
   const state = live && demandState(model, demand, live);
   return [
     panelHeading(actions, `Demand ${demand.name}`),
-    html("p", { id: "verdict" }, `${mbits(demand.rate)} from ${demand.from.name} to ${demand.to.name}${demand.one_way ? ", one way" : " and back"}. `,
+    html("p", { id: "verdict" },
+      `${mbits(demand.rate)} from ${demand.from.name} to ${demand.to.name}`,
+      demand.one_way ? ", one way. " : " and back. ",
       state ? `Now ${state}.` : coverText(model, demand) === "protected" && "Protected."),
     demand.exposures.map(why),
-    failure && html("p", {}, "Under ", pick(actions, failure.name, { fail: failure.name }), `: ${fatesOf(model, failure).get(demand) ?? "not hit"}.`),
-    part("Working route", demand.routes.length ? routeList(actions, model, demand.routes, hops) : html("p", {}, "It has none.")),
-    part(backups.length > 1 ? "Backups" : "Backup", backups.length ? routeList(actions, model, backups, use)
-      : html("p", {}, crossed.some((link) => link.bypasses.length) ? "None: it relies on its links' bypass tunnels." : "It has none.")),
+    failure && html("p", {}, "Under ", pick(actions, failure.name, { fail: failure.name }),
+      `: ${fatesOf(model, failure).get(demand) ?? "not hit"}.`),
+    part("Working route",
+      demand.routes.length ? routeList(actions, model, demand.routes, hops) : html("p", {}, "It has none.")),
+    tunnels.length ? part("Bypass tunnels of its links", routeList(actions, model, tunnels, hops))
+      : part(backups.length > 1 ? "Backups" : "Backup",
+        backups.length ? routeList(actions, model, backups, use) : html("p", {}, "It has none.")),
     crossed.length > 0 && part("Fail a link of its route", html("p", { class: "chips" },
       crossed.map((link) => pick(actions, link.id, { fail: `link:${link.id}`, demand: demand.name }, link.bypasses)))),
   ];

@@ -5,10 +5,14 @@ function normal(from, to) {
   return { x: (to.y - from.y) / length, y: (from.x - to.x) / length };
 }
 
-const middle = (from, to, share = 0.5) => ({ x: from.x + (to.x - from.x) * share, y: from.y + (to.y - from.y) * share });
+const middle = (from, to, share = 0.5) =>
+  ({ x: from.x + (to.x - from.x) * share, y: from.y + (to.y - from.y) * share });
 const centreOf = (course) => middle(course[course.length / 2 - 1], course[course.length / 2]);
 const lineThrough = (points) => `M${points.map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 const crossAt = ({ x, y }, arm) => `M${x - arm} ${y - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
+
+// So that a stripe lies on the same side of every link, however the link's ends are written.
+const eastward = (course) => (course[0].x <= course.at(-1).x ? course : [...course].reverse());
 
 // The same course, `distance` to its left.
 function beside(course, distance) {
@@ -32,7 +36,8 @@ function lanesOf(links) {
     const key = JSON.stringify([link.a.name, link.b.name].sort());
     bundles.set(key, [...(bundles.get(key) ?? []), link]);
   }
-  const lanes = (bundle) => bundle.map((link, place) => [link, (place - (bundle.length - 1) / 2) * (inOrder(link) ? 1 : -1)]);
+  const lanes = (bundle) =>
+    bundle.map((link, place) => [link, (place - (bundle.length - 1) / 2) * (inOrder(link) ? 1 : -1)]);
   return new Map([...bundles.values()].flatMap(lanes));
 }
 

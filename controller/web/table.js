@@ -7,7 +7,8 @@ function matching(columns, rows, query) {
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
   if (!words.length) return rows;
   return rows.filter((row) => {
-    const text = columns.map((column) => `${column.value(row) ?? ""} ${column.words?.(row) ?? ""}`).join(" ").toLowerCase();
+    const text = columns.map((column) => `${column.value(row) ?? ""} ${column.words?.(row) ?? ""}`)
+      .join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   });
 }
@@ -36,7 +37,8 @@ function drawTable(host, { columns, rows, size = 15, empty = "Nothing matches." 
   const cell = (column, row) => html("td", { class: column.numeric ? "number" : null },
     column.show ? column.show(row) : column.numeric ? number(column.value(row)) : column.value(row));
   const turn = (text, step, possible) =>
-    html("button", { "data-key": text, "aria-disabled": !possible, onclick: () => change({ page: view.page + step }) }, text);
+    html("button", { "data-key": text, "aria-disabled": !possible, onclick: () => change({ page: view.page + step }) },
+      text);
 
   refill(host,
     rows.length > 0 && html("div", { class: "scroll" }, html("table", {},
@@ -44,6 +46,7 @@ function drawTable(host, { columns, rows, size = 15, empty = "Nothing matches." 
       html("tbody", {}, page.map((row) => html("tr", {}, columns.map((column) => cell(column, row))))))),
     !found.length && html("p", { class: "quiet pager" }, rows.length ? "Nothing matches." : empty),
     found.length > size && html("div", { class: "pager" },
-      html("span", { class: "quiet" }, `${number(start + 1)}–${number(start + page.length)} of ${number(found.length)}`),
+      html("span", { class: "quiet" },
+        `${number(start + 1)}–${number(start + page.length)} of ${number(found.length)}`),
       html("div", { class: "joined" }, turn("Previous", -1, start > 0), turn("Next", 1, start + size < found.length))));
 }
