@@ -47,7 +47,8 @@ def reroute_demands(plan: Plan, network: Network, *, revert: bool) -> Routed:
     """Like `route_demands`, for `plan`'s network after a change. The LSPs come without backups or tunnels.
 
     A route that still works stays, unless a higher priority needs its capacity. An LSP whose route is gone moves to its
-    live backup, or else to a new route. With `revert`, LSPs return to pinned or strictly better routes that they fit.
+    live backup, or else to a new route. With `revert`, LSPs return to pinned or strictly better routes that they fit,
+    and to equally good ones over a returned link, which would otherwise stay empty.
     """
     router = Router(network, plan.options)
     return _routed(router, working_routes(router, plan, revert=revert))
@@ -72,9 +73,10 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
         # A pinned demand has no other choice, so it goes before those that do.
         for number in sorted((n for n in members if not working.reserved[n]), key=lambda n: not demands[n].path):
             _admit(router, number, working, free, firm if plan is not None and len(classes) > 1 else free)
-    if revert:
+    if revert and plan is not None:
+        returned = router.network.link_by_id.keys() - plan.link_by_id.keys()
         for number in (number for members in classes.values() for number in members if working.reserved[number]):
-            working.routes[number] = _reverted(router, demands[number], working.routes[number], free)
+            working.routes[number] = _reverted(router, demands[number], working.routes[number], free, returned)
     return working
 
 
@@ -172,14 +174,15 @@ def _evict(router: Router, priority: int, working: Working, free: list[float]) -
             over = {arc for arc in over if free[arc] < -SLACK}
 
 
-def _reverted(router: Router, demand: Demand, route: list[int], free: list[float]) -> list[int]:
+def _reverted(router: Router, demand: Demand, route: list[int], free: list[float], returned: set[str]) -> list[int]:
     router.book(demand, route, free, -1)
     if (pinned := router.pinned(demand, free)) is not None:
         if router.arcs.nodes(route) != demand.path and router.fits(demand, pinned, free):
             route = pinned
     elif (best := router.best(demand, free)) is not None and best != route:
         stretch = router.options.stretch if router.options.joint else 1  # a joint plan chose its longer routes
-        offered = router.trapped(demand, best), router.metric(best) * stretch * (1 + 1e-9)
+        margin = 1 + 1e-9 if router.options.joint or returned.isdisjoint(router.arcs.links(best)) else 1 - 1e-9
+        offered = router.trapped(demand, best), router.metric(best) * stretch * margin
         if offered < (router.trapped(demand, route), router.metric(route)):
             route = best
     router.book(demand, route, free)

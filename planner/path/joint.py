@@ -63,7 +63,7 @@ def choose_routes(problem: Problem, working: Working, state: State, pace: Pace) 
 
     rng = np.random.default_rng(options.seed % 2**64)
     movable = np.flatnonzero((trial.placed | ~pool.wanted)[choices.chosen] & working.reserved).astype(np.int32)
-    passes = max(step_budget(problem, len(movable), options.effort) // 8 // max(len(movable), 1), 8)
+    passes = max(step_budget(problem, len(movable), options.effort) // 3 // max(len(movable), 1), 8)
     annealing = options.method == "best" and options.effort > 0
     soft, passes = soft_of(trial, rng), passes if annealing else 8
     for number in range(1, passes + 1):

@@ -1,5 +1,7 @@
 """Backups after a change: those that still hold stay as they are, and SSR routes the rest among them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sparewire.planner.path.anneal import soft_of, soft_sweeps, softness_at
@@ -38,7 +40,8 @@ def repair(router: Router, plan: Plan, working: Working, *, revert: bool) -> tup
         restore(problem.model, state, in_order(problem, problem.wanted))
         touched = problem.wanted & ~state.placed
         if returned and state.placed.any():
-            touched |= _draw_back(problem, state, touched, returned)
+            touched |= _drawn_back(problem, state, returned)
+        _route_softly(problem, state, touched, (-0.2, 0, 0.25))
         settle(problem, state, in_order(problem, touched))
         # A demand has all its backups or none. One that lacks some tries again with a standby alone.
         lacking = np.isin(owner, problem.model.flows.owner[problem.wanted & ~state.placed])
@@ -54,22 +57,25 @@ def repair(router: Router, plan: Plan, working: Working, *, revert: bool) -> tup
     return problem, state
 
 
-def _draw_back(problem: Problem, state: State, touched: Mask, returned: list[int]) -> Mask:
-    """Route the touched flows, and with them those that would now choose a returned link. Returns the latter.
+def _route_softly(problem: Problem, state: State, chosen: Mask, schedule: Sequence[float]) -> None:
+    """A soft maximum keeps scenarios away from the worst case too, which leaves room for the next change."""
+    if len(order := in_order(problem, chosen)):
+        soft = soft_of(state, np.random.default_rng(0))
+        for done in schedule:
+            soft_sweeps(problem.model, state, soft, order, softness_at(problem, done), 0.0, len(order))
+
+
+def _drawn_back(problem: Problem, state: State, returned: list[int]) -> Mask:
+    """The flows that would now choose a returned link.
 
     A link comes back with no spare capacity, so no one backup gains by moving to it. Left at that, every outage would
     push the backups onto fewer links. Under a soft maximum an empty link is cheap, and a trial shows who wants it.
     """
-    trial, rng = rebuilt(problem, state), np.random.default_rng(0)
-    loaded = np.diff(problem.model.flows.risk.start) > 0
-    soft, order = soft_of(trial, rng), in_order(problem, loaded)
-    soft_sweeps(problem.model, trial, soft, order, softness_at(problem, 0), 0.0, len(order))
-    paths, drawn = paths_of(trial), np.zeros_like(touched)
+    trial, loaded = rebuilt(problem, state), np.diff(problem.model.flows.risk.start) > 0
+    _route_softly(problem, trial, loaded, (0,))
+    paths, drawn = paths_of(trial), np.zeros_like(state.placed)
     drawn[owners(paths)[np.isin(paths.items >> 1, returned)]] = True
     drawn &= loaded
-    order = in_order(problem, touched | drawn)
-    for done in (-0.2, 0, 0.25):
-        soft_sweeps(problem.model, state, soft, order, softness_at(problem, done), 0.0, len(order))
     return drawn
 
 

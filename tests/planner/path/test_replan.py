@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from sparewire.planner import path
 from sparewire.planner.options import Options
 from sparewire.planner.plan import CAPACITY, Unprotected
 from sparewire.planner.schemes import make_plan, replan
@@ -92,10 +93,13 @@ def test_only_a_higher_priority_takes_protection_and_it_is_given_back(priority, 
     assert not replan(plan, network).unprotected
 
 
-def test_many_events_leave_the_protection_near_a_fresh_plans():
-    network, rng = load_network(shared("networks/nobel-eu.yaml")), random.Random(0)
+@pytest.mark.parametrize("pinned", [True, False])
+def test_many_events_leave_the_protection_near_a_fresh_plans(pinned):
+    network, rng = load_network(shared("networks/germany50.yaml")), random.Random(0)
+    if not pinned:
+        network = replace(network, demands=tuple(replace(demand, path=()) for demand in network.demands))
     plan = fresh = make_plan(network, SSR)
-    for _ in range(50):
-        plan = replan(replan(plan, without(network, [rng.choice(network.links).id])), network, revert=True)
+    for _ in range(60):
+        plan = path.replan(path.replan(plan, without(network, [rng.choice(network.links).id])), network, revert=True)
     assert plan.summary.working == fresh.summary.working
     assert plan.summary.protection <= 1.1 * fresh.summary.protection
