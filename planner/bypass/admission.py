@@ -134,7 +134,7 @@ class _Site:
         if len(given) >= failures and len(set(crossed)) == len(crossed):
             filled = self._filled(given, disjoint=True)
             yield from self._packings(filled if len(filled) >= failures else (), failures)
-        for count in range(self.problem.most_tunnels, failures - 1, -1):
+        for count in range(min(self.problem.most_tunnels, len(self.room)), failures - 1, -1):
             share, hope = np.array([self.load, self.problem.capacity[self.link] / 2]) / (count - failures + 1)
             paths = [tunnel.links for tunnel in self._filled((Tunnel((), hope),) * count, disjoint=True)]
             if len(paths) < count:

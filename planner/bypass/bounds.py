@@ -73,7 +73,7 @@ def cut_bound(problem: Problem, excuses: Excuses, stopped: Callable[[], bool], f
     """
     duty, program, graph = _Duty(problem, excuses), Program(), problem.graph
     for cost, least, most in zip(problem.cost, floor, problem.ceiling, strict=True):
-        program.variable(cost, least, most)
+        program.variable(cost, least / problem.unit, most / problem.unit)
     known: set[bytes] = set()
     cuts, bound = _node_cuts(problem), 0.0
     for _ in range(max(_CUT_WORK // max(len(floor), 1), 1)):
@@ -81,15 +81,15 @@ def cut_bound(problem: Problem, excuses: Excuses, stopped: Callable[[], bool], f
             if cut.any() and cut.tobytes() not in known:
                 known.add(cut.tobytes())
                 # The ceilings leave room for every duty, but for rounding.
-                least = min(duty.of(cut), problem.ceiling[cut].sum())
+                least = min(duty.of(cut), problem.ceiling[cut].sum()) / problem.unit
                 program.constraint(dict.fromkeys(np.flatnonzero(cut).tolist(), 1.0), lower=least)
         solution = program.solve()
         assert solution is not None, "the ceilings are a solution"
-        bound, cuts = solution.objective, []
+        bound, protection, cuts = solution.objective * problem.unit, solution.values * problem.unit, []
         for link in np.flatnonzero(duty.alone).tolist():
             # The two ends give the cuts nearest to each, which saves rounds.
             for ends in (problem.link_ends[link], problem.link_ends[link][::-1]):
-                if (thin := max_flow(graph, *ends, solution.values, duty.alone[link])[1]) is None:
+                if (thin := max_flow(graph, *ends, protection, duty.alone[link])[1]) is None:
                     break
                 cuts.append(thin & ~problem.bare)
         if all(cut.tobytes() in known for cut in cuts):

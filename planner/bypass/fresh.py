@@ -21,7 +21,7 @@ from sparewire.planner.plan import Plan
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.model import Network
 
-_MOST_SETS = 1_000_000  # of failed links; the verifier takes about a minute for these
+_MOST_SETS = 1_000_000  # of failed links; each is listed and verified
 
 
 def fresh_plan(network: Network, options: Options, method: str, traffic: Traffic, watch: Watch) -> Plan:

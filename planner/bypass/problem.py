@@ -76,6 +76,11 @@ class Problem:
         return min(2 * self.options.failures, self.options.max_tunnels or 2 * self.options.failures)
 
     @cached_property
+    def unit(self) -> float:
+        """The linear programs' unit of rate. The solver's tolerance is absolute, and huge rates round by more."""
+        return float(2 ** np.ceil(np.log2(self.capacity.max(initial=2**20) / 2**20)))
+
+    @cached_property
     def mean_price(self) -> float:
         """The price of reserving an average link whole."""
         return float(self.price @ self.capacity) / max(len(self.capacity), 1) or 1.0

@@ -70,14 +70,15 @@ def resize(
                 if (key := (link, worst.indices[row].tobytes() + worst.data[row].tobytes())) not in added:
                     added.add(key)
                     form = dict(zip(worst.indices[row].tolist(), worst.data[row].tolist(), strict=True))
-                    program.constraint(form | {link: form.get(link, 0) + 1}, upper=problem.capacity[link])
+                    form[link] = form.get(link, 0) + 1
+                    program.constraint(form, upper=problem.capacity[link] / problem.unit)
         if len(added) == known:
             break
         if stopped():
             return split
         solution = program.solve()
         assert solution is not None, "the least rates fit, so the program is feasible"
-        values = np.maximum(solution.values.round(9), 0)
+        values = np.maximum((solution.values * problem.unit).round(9), 0)
         room = problem.capacity - values[:count]
     tunnels = tuple(
         tuple(replace(tunnel, rate=max(float(values[at]), tunnel.least)) for at, tunnel in enumerate(own, start))
@@ -95,11 +96,11 @@ def _program(problem: Problem, split: Split) -> Program:
     program = Program()
     for link, load in enumerate(problem.load):
         most = load if link in split.short else max(load, problem.capacity[link] - problem.floor[link])
-        program.variable(-problem.price[link], load, most)
+        program.variable(-problem.price[link], load / problem.unit, most / problem.unit)
     # A small price on rates keeps tunnels no larger than their link needs.
     thrift = 1e-5 * problem.price.min(initial=1)
     for link, own in enumerate(split.tunnels):
-        rates = [program.variable(thrift, tunnel.least) for tunnel in own]
+        rates = [program.variable(thrift, tunnel.least / problem.unit) for tunnel in own]
         if link not in split.short and not problem.bare[link]:
             for alive in combinations(rates, max(len(rates) - problem.options.failures + 1, 0)):
                 program.constraint(dict.fromkeys(alive, 1.0) | {link: -1.0}, lower=0)

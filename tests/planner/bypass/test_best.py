@@ -102,6 +102,15 @@ def test_best_gives_working_capacity_where_the_forests_take_everything():
     assert make_plan(k4, Options(failures=2)).summary.working >= 6 * 12 / 3
 
 
+@pytest.mark.parametrize("scale", [1e-3, 1e7 / 3])
+def test_the_size_of_rates_does_not_matter(scale):
+    for seed in range(10):
+        network, options = random_network(seed, demands=False), Options(method="2-edge", failures=2, protect=("srlgs",))
+        scaled = replace(network, links=tuple(replace(x, capacity=x.capacity * scale) for x in network.links))
+        usual, other = (make_plan(x, options).summary for x in (network, scaled))
+        assert other.lower_bound == pytest.approx(usual.lower_bound * scale, rel=1e-3), seed
+
+
 def test_a_seed_gives_one_plan():
     first, again, other = (bypass.plan(grid(4), replace(QUICK, seed=seed), Watch()) for seed in (1, 1, 2))
     assert first == again
