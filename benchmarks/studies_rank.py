@@ -1,6 +1,6 @@
 """Ranking every absent pair on all cores, and whether the top three are those of ranking every candidate exactly."""
 
-import time
+import os
 
 from path_common import begin, header, network_named, row
 
@@ -12,15 +12,17 @@ CHECKED = 400  # the most candidates that are also all solved exactly
 
 def main() -> None:
     names = begin("nobel-us", "nobel-eu", "germany50")
-    header("Network", "Candidates", "Seconds", "Top three (Mbit/s saved)", "Same as all exact")
+    header("Network", "Candidates", "Seconds", "Processor seconds", "Top three (Mbit/s saved)", "Same as all exact")
     for name in names:
-        network, start = network_named(name), time.perf_counter()
+        network, before = network_named(name), os.times()
         with local_workers() as workers:
             found = rank(network, workers=workers)
-            seconds, top, same = time.perf_counter() - start, found.rows[:3], "-"
-            if found.candidates <= CHECKED:
-                same = "yes" if rank(network, exact=None, workers=workers).rows[:3] == top else "no"
-        row(name, found.candidates, f"{seconds:.1f}", ", ".join(f"{x.a}-{x.b} ({x.saved:,.0f})" for x in top), same)
+        *processor, clock = (now - then for now, then in zip(os.times(), before, strict=True))
+        top, same = found.rows[:3], "-"
+        if found.candidates <= CHECKED:
+            same = "yes" if rank(network, exact=None).rows[:3] == top else "no"
+        best = ", ".join(f"{x.a}:{x.b} ({x.saved:,.0f})" for x in top)
+        row(name, found.candidates, f"{clock:.1f}", f"{sum(processor):.1f}", best, same)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,11 @@
 
 from dataclasses import fields, replace
 
+from sparewire.planner import verify
 from sparewire.planner.options import Options, Watch
 from sparewire.planner.plan import Plan
 from sparewire.planner.routing import Routed, reroute_demands, route_demands
+from sparewire.planner.span.bounds import node_bound
 from sparewire.planner.span.candidates import absent_pairs, new_links
 from sparewire.planner.span.flows import DUST
 from sparewire.planner.span.problem import Design, Layout, Problem, loads, problem_of
@@ -12,7 +14,7 @@ from sparewire.planner.span.result import plan_of
 from sparewire.planner.span.search import design
 from sparewire.planner.span.unsplit import complete
 from sparewire.topologies.errors import InputError
-from sparewire.topologies.model import Network
+from sparewire.topologies.model import Demand, Link, Network, Node
 
 _FOREIGN = ("failures", "epsilon", "joint", "stretch", "failure_dependent", "stub_release", "modular", "modules")
 _UNSPLIT = ("h1", "h2")
@@ -33,7 +35,17 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
         return _planned(network, routed, options, Watch())
     working, wanted = loads(network, routed[0])
     problem = problem_of(network, working, wanted, options.max_hops, 1)
-    return plan_of(problem, Design(complete(problem, _kept(problem, plan))), working, routed, options)
+    made = Design(complete(problem, _kept(problem, plan)), node_bound(problem))
+    return plan_of(problem, made, working, routed, options)
+
+
+def warm_up() -> None:
+    """Compile what an installable plan needs, or load it from the cache, so that no real event waits for it."""
+    links = tuple(Link(id=a + b, a=a, b=b) for a, b in ("xy", "yz", "zx"))
+    demand = Demand(name="xy", source="x", target="y", rate=1)
+    triangle = Network(nodes=tuple(Node(name=name) for name in "xyz"), links=links, demands=(demand,))
+    replan(plan(triangle, Options(scheme="span", max_tunnels=1), Watch()), replace(triangle, links=links[1:]))
+    verify.warm_up()
 
 
 def _planned(network: Network, routed: Routed, options: Options, watch: Watch) -> Plan:

@@ -102,7 +102,7 @@ class Model:
 
     def relax(self, rounds: float = inf) -> Floats | None:
         """Solve without integers or a hop limit. Every round raises `bound`, which is valid after any of them."""
-        values, done = None, 0
+        values, done, self.converged = None, 0, False
         while done < rounds and (solution := self.program.solve()) and solution.optimal:
             values, self.bound, done = np.maximum(solution.values, 0), solution.objective, done + 1
             self.watch.progress(1 - 0.9**done, f"cuts: lower bound {self.bound:,.0f}")

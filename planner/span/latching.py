@@ -72,7 +72,7 @@ def _greatest_gain_first(table: Table, links: Ints, spare: Floats, watch: Watch)
 def _still_short(table: Table, links: Ints, spare: Floats) -> Ints:
     rates = np.zeros(len(table.owner))
     short = [fill(table, link, table.need[link], spare, np.zeros(len(spare)), rates) > 0 for link in links.tolist()]
-    return links[np.array(short, bool)]
+    return np.compress(short, links)
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

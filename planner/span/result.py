@@ -20,11 +20,10 @@ from sparewire.planner.plan import (
     summarize,
 )
 from sparewire.planner.routing import Routed
-from sparewire.planner.span.exact import snapped
+from sparewire.planner.span.exact import sharpened, snapped
 from sparewire.planner.span.flows import lacks
 from sparewire.planner.span.problem import Design, Problem
 from sparewire.planner.span.routes import priced, shortest_route
-from sparewire.planner.span.search import best_bound
 from sparewire.topologies.graph import bridges
 
 
@@ -48,8 +47,8 @@ def plan_of(problem: Problem, made: Design, working: Floats, routed: Routed, opt
     exposed = [Unprotected(link=link, reason=reason) for link, reason in reasons.items()]
     # In a study too the demands take their turns, to learn which of them lose traffic.
     assigned, lost = _assigned(demands, links)
-    bound = best_bound(problem, made.bound)
-    summary = summarize(links, bound=bound.name)
+    bound = sharpened(made.bound.value, problem.cost, problem.whole)
+    summary = summarize(links, bound=made.bound.name)
     return Plan(
         name=problem.network.name,
         scheme="span",
@@ -60,7 +59,7 @@ def plan_of(problem: Problem, made: Design, working: Floats, routed: Routed, opt
         links=links,
         demands=assigned if installable else demands,
         unprotected=(*exposed, *unrouted, *_losses(demands, lost, reasons)),
-        summary=replace(summary, lower_bound=snapped(bound.value, summary.cost), notes=made.notes),
+        summary=replace(summary, lower_bound=snapped(bound, summary.cost), notes=made.notes),
     )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from sparewire.planner.arcs import Floats
 from sparewire.planner.options import Options, Watch
 from sparewire.planner.span.bounds import node_bound, tree_bound
-from sparewire.planner.span.exact import Model, Outcome, by_cuts, by_routes, cheaper, every_route, proven, sharpened
+from sparewire.planner.span.choice import narrowed
+from sparewire.planner.span.exact import Model, Outcome, by_cuts, by_routes, cheaper, every_route, proven
 from sparewire.planner.span.latching import latch
 from sparewire.planner.span.pricing import price_routes
 from sparewire.planner.span.problem import Bound, Design, Layout, Problem
@@ -18,7 +19,7 @@ from sparewire.planner.span.reduction import reduced_spare
 from sparewire.planner.span.routeset import routeset_of
 from sparewire.planner.span.tightening import tighten
 from sparewire.planner.span.unsplit import complete, improve
-from sparewire.planner.span.unused import choose_new_links, heuristic_1, heuristic_2
+from sparewire.planner.span.unused import heuristic_1, heuristic_2
 
 Method = Callable[[Problem, Options, Watch], Design]
 
@@ -43,15 +44,14 @@ def design(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, D
         if options.method in ("h1", "h2"):
             made = method(problem, options, watch)
             if len(problem.built(made.layout)) <= problem.max_new:
-                return problem, made
-        problem = problem.building(choose_new_links(problem, watch))
-    return problem, method(problem, options, watch) if problem.fallback else Design({})
+                return problem, replace(made, bound=_best_bound(problem, made.bound))
+        problem = narrowed(problem, watch)
+    made = method(problem, options, watch) if problem.fallback else Design({})
+    return problem, replace(made, bound=_best_bound(problem, made.bound))
 
 
-def best_bound(problem: Problem, bound: Bound) -> Bound:
-    simple = [node_bound(problem), *([tree_bound(problem)] if problem.max_tunnels == 1 else [])]
-    best = max(bound, *simple)
-    return replace(best, value=sharpened(best.value, problem.cost, problem.whole))
+def _best_bound(problem: Problem, bound: Bound) -> Bound:
+    return max(bound, node_bound(problem), *([tree_bound(problem)] if problem.max_tunnels == 1 else []))
 
 
 def _rounds(problem: Problem, options: Options, steps: float) -> float:
@@ -102,13 +102,17 @@ def _unused(
 def _exact(problem: Problem, options: Options, watch: Watch) -> Design:
     outcome = _programmed(problem, options, watch, inf)
     layout = outcome.layout or _latched(problem, options, watch, "a2").layout
-    if proven(problem, layout, best_bound(problem, outcome.bound).value):
+    if proven(problem, layout, _best_bound(problem, outcome.bound).value):
         return Design(layout, outcome.bound)
     why = "the search was stopped" if watch.stopped() else "there are too many routes to try them all"
     return Design(layout, outcome.bound, (f"not proven optimal: {why}",))
 
 
 def _best(problem: Problem, options: Options, watch: Watch) -> Design:
+    if problem.max_new is not None:
+        # Choosing links by branching is slow, so the heuristic choice stands; the bound must allow for any other.
+        chosen = replace(problem, ceiling=problem.room, max_new=None)
+        return _bounded(problem, options, watch, _best(chosen, options, watch))
     unsplit, levels = problem.max_tunnels == 1, len(problem.cost) * len(np.unique(problem.need))
     if (levels / _QUICK_LEVELS if unsplit else len(problem.cost) / _QUICK_LINKS) <= options.effort:
         outcome = _programmed(problem, options, watch, options.effort)
@@ -119,12 +123,10 @@ def _best(problem: Problem, options: Options, watch: Watch) -> Design:
         model = Model(problem, watch, unsplit=True)
         model.relax(_QUICK_ROUNDS * options.effort)
         bound = max(bound, Bound(model.bound, "cut LP"))
-    if layout is None and problem.max_new is None:
-        layout = rounded
+    layout = layout or rounded
     if layout is None:
-        layout = _latched(
-            problem, options, watch, "c1", None if spare is None else np.minimum(spare, problem.room)
-        ).layout
+        placed = None if spare is None else np.minimum(spare, problem.room)
+        layout = _latched(problem, options, watch, "c1", placed).layout
     return Design(layout, bound)
 
 

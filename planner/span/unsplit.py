@@ -13,7 +13,7 @@ from sparewire.planner.span.flows import DUST
 from sparewire.planner.span.problem import Layout, Problem
 
 _MOVES = 600  # for each loaded link, at effort 1
-_MOST_STEPS = 1e8  # moves times links, which bounds the time on a large network
+_MOST_STEPS = 2e7  # moves times links, which bounds the time on a large network
 _ROUNDS = 50
 
 

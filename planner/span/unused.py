@@ -4,7 +4,6 @@ After Krishnamurthy, Chandrasekaran, Venkatesan and Dawande, "Highly Efficient S
 Link Restoration". An unused link needs no tunnel of its own, so both heuristics prefer it.
 """
 
-from dataclasses import replace
 from itertools import groupby, product
 from math import inf
 
@@ -17,10 +16,8 @@ from sparewire.planner.span.exact import cheaper
 from sparewire.planner.span.flows import DUST, ends
 from sparewire.planner.span.problem import Layout, Problem
 from sparewire.planner.span.routes import Path, priced, shortest_route
-from sparewire.planner.span.unsplit import complete, lay, sheet_of
 
 _THRESHOLDS = 12  # tried by Heuristic 2
-_CHOICE_STEPS = 5e8  # links priced while choosing which to build
 
 
 def heuristic_1(problem: Problem, watch: Watch) -> Layout:
@@ -122,31 +119,6 @@ def _within(problem: Problem, allowed: np.ndarray, nodes: Floats, reset: str) ->
         else:
             nodes[passed if reset == "route" else passed[:2]] = 0
     return layout
-
-
-def choose_new_links(problem: Problem, watch: Watch) -> list[int]:
-    """At most `max_new` links to build, each in turn the one that restores most and then saves most. Greedy."""
-    chosen: list[int] = []
-    most, loaded = problem.max_new or 0, np.flatnonzero(problem.wanted > DUST)
-    order = loaded[np.argsort(-problem.wanted[loaded], kind="stable")]
-
-    def outcome(building: list[int]) -> tuple[float, float]:
-        sheet = sheet_of(problem.building(building), problem.wanted, order, {})
-        cost = lay(problem.graph, sheet, -1)
-        return float(sheet.need[sheet.lengths == 0].sum()), cost
-
-    # Those that a plan without the limit would build come first, for when there are too many to try.
-    free = replace(problem, max_tunnels=1)
-    shortlist = list(dict.fromkeys([*free.built(complete(free, {})), *range(problem.first_new, len(problem.cost))]))
-    tries = int(_CHOICE_STEPS / (most * len(order) * len(problem.cost) + 1)) + 1
-    while len(chosen) < most and not watch.stopped():
-        watch.progress(len(chosen) / most, "choosing links to build")
-        scores = {link: outcome([*chosen, link]) for link in shortlist[:tries]}
-        best = min(scores, key=scores.__getitem__)
-        # One link alone may gain nothing where two would, so the choice goes on; a plan builds only what it uses.
-        chosen.append(best)
-        shortlist.remove(best)
-    return chosen
 
 
 def _round(problem: Problem, link: int, prices: Floats) -> Path:

@@ -17,7 +17,7 @@ from sparewire.planner.studies.loading import Indices, Loading
 
 _SWEEPS = 120
 _FEW_COLUMNS = 3000  # the integer program gets all the columns if there are no more than these
-_CLOSE = 5e-4  # the gap at which a larger program is left alone
+_CLOSE = 1e-4  # the gap at which a larger program is left alone
 _NODES = 300
 
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 import pytest
 
 from sparewire.planner.methods import METHODS
+from sparewire.planner.options import Options
 from sparewire.planner.plan_file import plan_from_json, plan_to_json
-from sparewire.planner.schemes import replan
+from sparewire.planner.schemes import replan, warm_up
 from sparewire.planner.verify import verify
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.model import Demand, Network
@@ -94,6 +95,7 @@ def test_replanning_down_to_nothing_and_back(seed):
 
 
 def test_a_controller_can_start_with_nothing():
+    warm_up(Options(scheme="span"))
     for network in (Network(nodes=(), links=()), network_of("A-B B-C C-A")):
         assert span_plan(network, max_tunnels=1).installable
 

@@ -1,0 +1,73 @@
+"""Which links to build when only some may be."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from sparewire.planner.options import Watch
+from sparewire.planner.span.exact import Model
+from sparewire.planner.span.flows import DUST
+from sparewire.planner.span.problem import Problem
+from sparewire.planner.span.unsplit import complete, lay, sheet_of
+
+_CHOICE_STEPS = 5e8  # links priced by the greedy choice
+_SWAP_STEPS = 4e6  # swaps tried times loaded links times links
+
+
+def narrowed(problem: Problem, watch: Watch) -> Problem:
+    """`problem` with room on no more than `max_new` of its new links. The choice is heuristic."""
+    chosen = _greedy(problem, watch)
+    narrow = problem.building(chosen)
+    if problem.max_tunnels is None and not problem.hop_limited and chosen and narrow.fallback:
+        return problem.building(_swapped(narrow, chosen, watch))
+    return narrow
+
+
+def _greedy(problem: Problem, watch: Watch) -> list[int]:
+    """At most `max_new` links to build, each in turn the one that restores most and then saves most. Greedy."""
+    chosen: list[int] = []
+    most, loaded = problem.max_new or 0, np.flatnonzero(problem.wanted > DUST)
+    order = loaded[np.argsort(-problem.wanted[loaded], kind="stable")]
+
+    def outcome(building: list[int]) -> tuple[float, float]:
+        sheet = sheet_of(problem.building(building), problem.wanted, order, {})
+        cost = lay(problem.graph, sheet, -1)
+        return float(sheet.need[sheet.lengths == 0].sum()), cost
+
+    # Those that a plan without the limit would build come first, for when there are too many to try.
+    free = replace(problem, max_tunnels=1)
+    shortlist = list(dict.fromkeys([*free.built(complete(free, {})), *range(problem.first_new, len(problem.cost))]))
+    tries = int(_CHOICE_STEPS / (most * len(order) * len(problem.cost) + 1)) + 1
+    while len(chosen) < most and not watch.stopped():
+        watch.progress(len(chosen) / most, "choosing links to build")
+        scores = {link: outcome([*chosen, link]) for link in shortlist[:tries]}
+        best = min(scores, key=scores.__getitem__)
+        # One link alone may gain nothing where two would, so the choice goes on; a plan builds only what it uses.
+        chosen.append(best)
+        shortlist.remove(best)
+    return chosen
+
+
+def _swapped(problem: Problem, chosen: list[int], watch: Watch) -> list[int]:
+    """The greedy choice judges by single tunnels. Let the cut LP try other links in the place of each chosen one."""
+    model, offered = Model(replace(problem, max_new=None), watch), np.arange(problem.first_new, len(problem.cost))
+    tries = int(_SWAP_STEPS / (len(chosen) * len(problem.fallback) * len(problem.cost)))
+    if not tries or (free := model.relax()) is None:
+        return chosen
+    shortlist = offered[np.argsort(-free[offered], kind="stable")][:tries].tolist()
+    for link in offered.tolist():
+        model.program.set_bounds(link, 0, 0)
+
+    def cost(building: list[int]) -> float:
+        for link in building:
+            model.program.set_bounds(link, 0, problem.ceiling[link])
+        model.relax()
+        for link in building:
+            model.program.set_bounds(link, 0, 0)
+        return round(model.bound, 6) if model.converged else inf
+
+    for _ in range(len(chosen)):
+        trials = ([*chosen[1:], link] for link in (chosen[0], *shortlist) if link not in chosen[1:])
+        chosen = min(trials, key=cost)
+    return chosen
