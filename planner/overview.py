@@ -27,6 +27,7 @@ class Dedicated:
     of: str  # links where the plan protects whole working capacities, or else demands
     protection: float
     saving: float | None  # the share of it that the plan does without
+    for_demands: float | None  # what 1+1 would reserve for the demands alone, if there are any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +55,7 @@ class _Flow:
 def overview(plan: Plan) -> Overview:
     cost, bound = plan.summary.cost, plan.summary.lower_bound
     gap = 0.0 if cost <= bound else cost / bound - 1 if bound > 0 else None
-    return Overview(cover=_cover(plan), dedicated=dedicated(plan), gap=gap, exposures=tuple(_exposures(plan)))
+    return Overview(cover=_cover(plan), dedicated=_dedicated(plan), gap=gap, exposures=tuple(_exposures(plan)))
 
 
 def _cover(plan: Plan) -> Cover:
@@ -81,31 +82,34 @@ def _exposures(plan: Plan) -> Iterator[Exposure]:
         yield Exposure(reason=reason, links=len(links[reason] - {None}), demands=len(demands[reason] - {None}))
 
 
-def dedicated(plan: Plan) -> Dedicated:
+def _dedicated(plan: Plan) -> Dedicated:
+    given_up = {entry.demand for entry in plan.unprotected if not entry.scenarios}
+    lsps = [
+        _Flow(lsp.route.nodes, lsp.route.links, lsp.rate * demand.protected / (1 + demand.one_way))
+        for demand in plan.demands
+        for lsp in demand.lsps
+        if demand.name not in given_up and plan.options.protect
+    ]
+    of, total = "demands", (for_demands := _one_plus_one(plan, lsps))
+    if plan.scheme in ("bypass", "both") or not plan.demands:
+        spans = [_Flow((x.a, x.b), (x.id,), min(x.working, sum(t.rate for t in x.bypasses))) for x in plan.links]
+        of, total = "links", _one_plus_one(plan, spans)
+    saving = 1 - plan.summary.protection / total if total else None
+    return Dedicated(of=of, protection=total, saving=saving, for_demands=for_demands if plan.demands else None)
+
+
+def _one_plus_one(plan: Plan, flows: Sequence[_Flow]) -> float:
     """Each flow holds its own backup of the fewest hops, clear of every single failure that the plan is for.
 
     Doubts are settled in favour of 1+1, so that the saving is not flattered: capacities are ignored, a one-way demand
     counts half, a flow that cannot avoid all its nodes and SRLGs avoids only its links, and one that cannot avoid even
-    those counts nothing. Nor does a demand that the plan leaves wholly unprotected.
+    those counts nothing.
     """
-    by_link = plan.scheme in ("bypass", "both") or not plan.demands
-    if by_link:
-        flows = [_Flow((x.a, x.b), (x.id,), min(x.working, sum(t.rate for t in x.bypasses))) for x in plan.links]
-    else:
-        given_up = {entry.demand for entry in plan.unprotected if not entry.scenarios}
-        flows = [
-            _Flow(lsp.route.nodes, lsp.route.links, lsp.rate * demand.protected / (1 + demand.one_way))
-            for demand in plan.demands
-            for lsp in demand.lsps
-            if demand.name not in given_up and plan.options.protect
-        ]
     unavoidable = set(bridges(plan.network))
     hops = _fewest_hops(plan, flows, _risks(plan, flows, unavoidable, plan.options.protect))
     if len(hops) < len(flows):
         hops = _fewest_hops(plan, flows, _risks(plan, flows, unavoidable, ())) | hops
-    total = sum(flows[n].rate * (count - len(unavoidable.intersection(flows[n].links))) for n, count in hops.items())
-    saving = 1 - plan.summary.protection / total if total else None
-    return Dedicated(of="links" if by_link else "demands", protection=total, saving=saving)
+    return sum(flows[n].rate * (count - len(unavoidable.intersection(flows[n].links))) for n, count in hops.items())
 
 
 # Below, a set of flows is an integer with a bit for each, so that one breadth-first search serves them all.

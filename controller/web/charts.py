@@ -166,4 +166,4 @@ def _ticks(values: Sequence[float]) -> list[float]:
 
 
 def _number(value: float) -> str:
-    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z,.2f}".rstrip("0").rstrip(".")
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z,.2f}".rstrip("0").rstrip(".")

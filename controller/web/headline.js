@@ -14,19 +14,20 @@ function coverTile({ cover }) {
 }
 
 function reservedTile({ summary, dedicated }) {
-  const { saving, protection, of } = dedicated;
+  const { saving, protection, of, for_demands: demands } = dedicated;
+  const alone = of === "links" && demands ? `; of demands: ${number(demands)}` : "";
   const figure = saving === null ? mbits(summary.protection)
     : `${percent(Math.abs(saving))} ${saving < 0 ? "more" : "less"} than 1+1`;
   return tile("reserved", "Reserved for protection", figure,
     `${mbits(summary.protection)}, for ${number(summary.working)} working`,
-    saving !== null && `Dedicated 1+1 of the ${of}: ${number(protection)}`);
+    saving !== null && `${alone ? "" : "Dedicated "}1+1 of ${of}: ${number(protection)}${alone}`);
 }
 
 function boundTile({ summary, gap }) {
   const figure = gap === null ? "No bound" : gap < 1e-6 ? "Optimal" : `${percent(gap)} above`;
   return tile("bound", "Distance to the lower bound", figure,
     `Cost ${number(summary.cost)}${gap === null ? "" : `, bound ${number(summary.lower_bound)}`}`,
-    gap !== null && summary.bound && `Bound from: ${summary.bound}`);
+    gap !== null && summary.bound && `(${summary.bound})`);
 }
 
 function exposureTile(model, openTable) {

@@ -33,7 +33,7 @@ function placedLabels(labels, dots, width, height) {
     if (!box) return null;
     taken.push(box);
     const frame = { x: box.x - halfWidth, y: box.y - halfHeight, width: 2 * halfWidth, height: 2 * halfHeight, rx: 4 };
-    return svg("g", { class: kind }, !distance && svg("rect", frame), svg("text", { x: box.x, y: box.y }, shown));
+    return svg("g", { class: kind }, svg("rect", frame), svg("text", { x: box.x, y: box.y }, shown));
   });
 }
 

@@ -57,7 +57,7 @@ function restPanel({ model, live }, actions) {
     model.summary.notes.length > 0 && part("From the planner", model.summary.notes.map((note) => html("p", {}, note))),
     part("Keys", html("p", { class: "quiet" },
       "Tab to the map; arrows move, Enter fails and Esc clears. ",
-      "/ finds a name. Zoom with +, − and 0, or Ctrl and the wheel.")),
+      "Press / to find a name, and +, − or 0 to zoom.")),
   ];
 }
 

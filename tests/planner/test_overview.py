@@ -43,6 +43,11 @@ def test_without_demands_the_links_are_what_is_protected():
     assert (seen.dedicated.of, seen.dedicated.protection) == ("links", 4 * 5 * 3)
 
 
+def test_a_plan_that_protects_whole_links_also_gives_1_plus_1_of_its_demands():
+    seen = overview(make_plan(network_of(RING, [("A", "B", 2)], capacity=10), Options(method="2-edge"))).dedicated
+    assert (seen.of, seen.protection, seen.for_demands) == ("links", 4 * 5 * 3, 2 * 3)
+
+
 def test_with_protection_off_nothing_is_protected_and_nothing_is_saved():
     seen = overview(make_plan(meshed(), Options(protect=())))
     assert (seen.cover.protected, seen.dedicated.saving) == (0, None)

@@ -213,7 +213,7 @@ def test_zoom_and_drag_move_the_map_without_failing_anything(page):
 
 def test_on_germany50_every_node_is_named_and_no_name_covers_another(page):
     page.report(make_plan(load_network("sndlib/germany50"), SSR))
-    boxes = page.boxes("#map .name")
+    boxes = page.boxes("#map .name text")
 
     def overlap(a, b):
         return min(min(a[far], b[far]) - max(a[near], b[near]) for near, far in (("left", "right"), ("top", "bottom")))
