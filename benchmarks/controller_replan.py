@@ -7,11 +7,13 @@ from statistics import median
 
 from path_common import begin, header, network_named, row
 
+from sparewire.controller.runtime import quieten_collector
 from sparewire.planner.options import Options
 from sparewire.planner.plan import Plan
 from sparewire.planner.schemes import make_plan, replan, warm_up
 from sparewire.southbound.compiler import Compiled, compile_plan
 from sparewire.southbound.fabric import Fabric, lay_out
+from sparewire.southbound.mpls import Tunnel
 from sparewire.southbound.update import staged_changes
 from sparewire.topologies.model import Network, with_capacity
 
@@ -45,9 +47,11 @@ def disturbed(old: Compiled, new: Compiled, fabric: Fabric, link: str) -> tuple[
     names = [
         name for name, pair in old.circuits.items() if all(clear((x.working, x.standby, *x.tunnels)) for x in pair)
     ]
-    tunnels = [key for key in old.parts if type(key) is tuple and clear((key,))]
+    tunnels = [piece for piece in old.parts if isinstance(piece, Tunnel) and clear(piece)]
     ends = {port.dpid for port in ports}
-    tunnels = [tunnel for tunnel in tunnels if {tunnel[0][0], tunnel[-1][2]} != ends]  # the link's own go with it
+    tunnels = [
+        tunnel for tunnel in tunnels if {tunnel.path[0][0], tunnel.path[-1][2]} != ends
+    ]  # the link's own go with it
     changed = sum(old.parts_of(name) != new.parts_of(name) for name in names) + sum(x not in new.parts for x in tunnels)
     return len(names) + len(tunnels), changed
 
@@ -89,6 +93,7 @@ def measure(name: str, scheme: str) -> None:
 
 def main() -> None:
     cases = begin(*(f"{name}:{scheme}" for name in ("germany50", "gabriel100") for scheme in QUICK))
+    quieten_collector()
     times = "Median, ms", "Worst, ms", "Times as fast as fresh `best`", "As the quick method"
     header("Network", *times, "Rule changes", "Untouched, yet changed", f"Protection after {EVENTS} events")
     for case in cases:

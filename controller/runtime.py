@@ -1,5 +1,6 @@
 """The threads and the clock round the loop."""
 
+import gc
 import logging
 import threading
 import time
@@ -83,6 +84,12 @@ class Runtime:
                 self._inbox.get_nowait()()
         except Empty:
             pass
+
+
+def quieten_collector() -> None:
+    """Rules are many small objects with no cycles. At its defaults the collector walks them again and again."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
 
 
 def _fulfil(future: Future[T], work: Callable[[], T]) -> None:

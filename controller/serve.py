@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sparewire.controller.etcd import Etcd
 from sparewire.controller.planning import rehearse
+from sparewire.controller.runtime import quieten_collector
 from sparewire.controller.seat import Seat, stand_for_election
 from sparewire.controller.security import Address, Tls, check_bindable, check_exposure, parse_address
 from sparewire.controller.service import start_api
@@ -87,6 +88,7 @@ def _open_seat(resources: ExitStack, settings: Settings, deployment: Deployment)
     rehearse(settings.options)
     # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
     sys.setswitchinterval(0.001)
+    quieten_collector()
     seat = Seat(settings)
     if store:
         resources.callback(store.close)

@@ -9,7 +9,6 @@ from sparewire.controller.intent import Intent
 from sparewire.controller.store import Store
 from sparewire.controller.world import Seen
 from sparewire.planner.plan import Plan
-from sparewire.planner.plan_file import plan_from_json, plan_to_json
 from sparewire.southbound.circuits import Circuit
 from sparewire.southbound.numbers import Numbers
 from sparewire.topologies.errors import InputError
@@ -26,9 +25,7 @@ class State:
     parked: tuple[Circuit, ...] = ()
 
 
-_ADAPTERS: dict[str, TypeAdapter[Any]] = {
-    name: TypeAdapter(kind) for name, kind in get_type_hints(State).items() if name != "plan"
-}
+_ADAPTERS: dict[str, TypeAdapter[Any]] = {name: TypeAdapter(kind) for name, kind in get_type_hints(State).items()}
 
 
 class Archive:
@@ -44,25 +41,23 @@ class Archive:
             return State()
         if records.get("format") != FORMAT:
             raise InputError(f"the stored state has format {records.get('format')}; this release reads format {FORMAT}")
-        values = {"plan": plan_from_json(records["plan"], "the stored plan")} if "plan" in records else {}
+        values = {}
         for name, adapter in _ADAPTERS.items():
             try:
                 values[name] = adapter.validate_json(records.get(name, ""))
             except ValidationError as error:
                 raise InputError(f"the stored state's {name} record is damaged: {error.errors()[0]['msg']}") from None
-        self._written = State(**values)  # type: ignore[arg-type]
+        self._written = State(**values)
         return self._written
 
     def save(self, state: State) -> None:
         # After a failed write nobody knows what the store holds, so the next one writes everything.
         old, self._written = self._written, None
         records = {
-            name: adapter.dump_json(getattr(state, name)).decode()
+            name: adapter.dump_json(getattr(state, name), exclude_defaults=True).decode()
             for name, adapter in _ADAPTERS.items()
             if old is None or getattr(old, name) != getattr(state, name)
         }
-        if state.plan is not None and (old is None or old.plan is not state.plan):
-            records["plan"] = plan_to_json(state.plan)
         if records:
             self._store.save(records | {"format": FORMAT})
         self._written = state

@@ -47,10 +47,10 @@ def code_points(demands: Iterable[Demand]) -> dict[tuple[str, str], int]:
 class Resolver:
     """Turns one plan's routes into paths of ports."""
 
-    def __init__(self, plan: Plan, fabric: Fabric) -> None:
+    def __init__(self, plan: Plan, fabric: Fabric, police: bool = False) -> None:
         if not plan.installable or any(len(demand.lsps) > 1 for demand in plan.demands):
             raise InputError("this plan splits LSPs, which switches cannot do, so it cannot be installed")
-        self._plan, self._fabric = plan, fabric
+        self.fabric, self._demands, self._police = fabric, plan.demands, police
         self._code_points = code_points(plan.demands)
         self._hops: dict[tuple[str, str], Hop] = {}
         for link, ends in fabric.links.items():
@@ -68,8 +68,25 @@ class Resolver:
         """Every tunnel of the plan in both directions, whether or not an LSP uses it yet."""
         return [*self._bypasses.values(), *self._node_bypasses.values()]
 
-    def circuits(self, demand: PlannedDemand, police: bool = False) -> Iterator[Circuit]:
-        switches, hops = self._fabric.switches, self._hops
+    def unchanged_since(self, old: "Resolver | None") -> set[str]:
+        """The routed demands whose circuits are sure to be as they were. This is much quicker than making them."""
+        if old is None or (old.fabric, old._police, old._node_bypasses) != (
+            self.fabric,
+            self._police,
+            self._node_bypasses,
+        ):
+            return set()
+        known = {demand.name: demand for demand in old._demands}
+        moved = {link for (link, _, _), _ in old._bypasses.items() ^ self._bypasses.items()}
+        remarked = {name for (name, _), _ in old._code_points.items() ^ self._code_points.items()}
+        same = (demand for demand in self._demands if demand.lsps and demand == known.get(demand.name))
+        return {demand.name for demand in same if moved.isdisjoint(demand.lsps[0].route.links)} - remarked
+
+    def circuits(self, demand: PlannedDemand) -> tuple[Circuit, ...]:
+        return tuple(self._each_way(demand))
+
+    def _each_way(self, demand: PlannedDemand) -> Iterator[Circuit]:
+        switches, hops = self.fabric.switches, self._hops
         for lsp in demand.lsps:
             standby = None if lsp.tunnels else lsp.standby
             for step, (head, tail) in zip((1, -1), directions(demand), strict=False):
@@ -85,7 +102,7 @@ class Resolver:
                         or (() if index is None else self._bypasses[links[hop], index, nodes[hop]])
                         for hop, index in enumerate(lsp.tunnels[::step])
                     ),
-                    max(1, round(lsp.rate * 1000)) if police and switches[head].meters else 0,
+                    max(1, round(lsp.rate * 1000)) if self._police and switches[head].meters else 0,
                 )
 
     def _path(self, route: Route, step: int = 1) -> Path:

@@ -1,20 +1,21 @@
 """From a plan to every switch's rules. Pure, and incremental when it is given its last result."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sparewire.planner.plan import Plan
-from sparewire.southbound.circuits import Circuit, Path, Resolver
+from sparewire.southbound.circuits import Circuit, Resolver
 from sparewire.southbound.edge import edge_rules
 from sparewire.southbound.fabric import Fabric
-from sparewire.southbound.mpls import Placed, circuit_rules, tunnel_rules
+from sparewire.southbound.mpls import Piece, Tunnel, pieces_of
 from sparewire.southbound.numbers import Numberer, Numbers
 from sparewire.southbound.rules import Key, Rule, Rules, key_of
 
 
 class Part(NamedTuple):
-    """The rules of one circuit or tunnel, and the names of the numbers that they use."""
+    """The rules of one piece, and the names of the numbers that they use."""
 
     rules: Rules
     numbers: frozenset[str]
@@ -25,15 +26,14 @@ class Compiled:
     rules: Rules = field(default_factory=dict)
     numbers: Numbers = field(default_factory=dict)
     circuits: Mapping[str, tuple[Circuit, ...]] = field(default_factory=dict)  # by demand
-    parts: Mapping[Circuit | Path, Part] = field(default_factory=dict)
-    fabric: Fabric | None = None
+    # The rest is what the next compilation can reuse.
+    parts: Mapping[Piece, Part] = field(default_factory=dict)
+    needs: Mapping[str, Mapping[Piece, Part]] = field(default_factory=dict)  # by demand: its parts, shared or not
     edge: Rules = field(default_factory=dict)
+    resolver: Resolver | None = None
 
     def parts_of(self, demand: str) -> list[Part]:
-        """All that a demand needs in the switches, its tunnels included."""
-        circuits = self.circuits.get(demand, ())
-        tunnels = [self.parts[tunnel] for circuit in circuits for tunnel in circuit.tunnels if tunnel]
-        return [self.parts[circuit] for circuit in circuits] + tunnels
+        return list(self.needs[demand].values())
 
 
 def compile_plan(
@@ -50,29 +50,33 @@ def compile_plan(
     route for their demands.
     """
     previous = previous or Compiled()
-    resolver = Resolver(plan, fabric)
-    circuits = {demand.name: tuple(resolver.circuits(demand, police)) for demand in plan.demands}
-    tunnels = resolver.tunnels()
+    resolver, numberer = Resolver(plan, fabric, police), Numberer(previous.numbers)
+    unchanged = resolver.unchanged_since(previous.resolver)
+    circuits = {
+        x.name: previous.circuits[x.name] if x.name in unchanged else resolver.circuits(x) for x in plan.demands
+    }
     for circuit in parked:
         circuits[circuit.demand] += (circuit,)
-        tunnels += filter(None, circuit.tunnels)
 
-    numberer = Numberer(previous.numbers)
-    known = previous.parts
-    parts: dict[Circuit | Path, Part] = {}
-    for tunnel in tunnels:
-        parts[tunnel] = known.get(tunnel) or _part(tunnel_rules(tunnel, numberer), numberer)
-    for pair in circuits.values():
-        for circuit in pair:
-            parts[circuit] = known.get(circuit) or _part(circuit_rules(circuit, numberer), numberer)
+    parts: dict[Piece, Part] = {}
 
-    edge = previous.edge if fabric == previous.fabric else edge_rules(fabric)
+    def compiled(pieces: Iterable[Piece]) -> dict[Piece, Part]:
+        return {x: parts.get(x) or previous.parts.get(x) or _compile(x, numberer) for x in pieces}
+
+    parts |= compiled(map(Tunnel, resolver.tunnels()))
+    needs = {}
+    for name, pair in circuits.items():
+        same = pair == previous.circuits.get(name)
+        needs[name] = previous.needs[name] if same else compiled(x for circuit in pair for x in pieces_of(circuit))
+        parts.update(needs[name])
+
+    edge = previous.edge if previous.resolver and fabric == previous.resolver.fabric else edge_rules(fabric)
     rules = {dpid: dict(table) for dpid, table in edge.items()}
     for part in parts.values():
         for dpid, table in part.rules.items():
             if dpid in rules:  # a parked circuit may cross a switch that has been retired
                 rules[dpid].update(table)
-    return Compiled(rules, numberer.given, circuits, parts, fabric, edge)
+    return Compiled(rules, numberer.given, circuits, parts, needs, edge, resolver)
 
 
 def without_spent_numbers(compiled: Compiled) -> Compiled:
@@ -81,9 +85,9 @@ def without_spent_numbers(compiled: Compiled) -> Compiled:
     return replace(compiled, numbers={name: number for name, number in compiled.numbers.items() if name in used})
 
 
-def _part(placed: Placed, numberer: Numberer) -> Part:
+def _compile(piece: Piece, numberer: Numberer) -> Part:
     numberer.asked.clear()
-    rules: dict[int, dict[Key, Rule]] = {}
-    for dpid, rule in placed:
-        rules.setdefault(dpid, {})[key_of(rule)] = rule
-    return Part(rules, frozenset(numberer.asked))
+    rules: dict[int, dict[Key, Rule]] = defaultdict(dict)
+    for dpid, rule in piece.rules(numberer):
+        rules[dpid][key_of(rule)] = rule
+    return Part(dict(rules), frozenset(numberer.asked))

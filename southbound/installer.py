@@ -35,6 +35,13 @@ class Device:
             self._todo = self.table, want, staged_changes(self.table, want)
         return self._todo[2]
 
+    def confirm(self, change: Change) -> None:
+        assert self.table is not None
+        before, self.table = self.table, applied(self.table, change)
+        table, want, todo = self._todo
+        if table is before and any(staged is change for staged in todo.values()):  # the other stages still hold
+            self._todo = self.table, want, {stage: staged for stage, staged in todo.items() if staged is not change}
+
 
 class Installer:
     def __init__(
@@ -80,15 +87,16 @@ class Installer:
             device.retry_at = now + min(0.05 * 2 ** min(device.refusals, 10), 10)
             self._report("refused", answer.dpid, device.refusals, answer.error)
         elif isinstance(answer, Read):
-            if device.table is not None and answer.table != device.table:
-                drift = sum(change.size for change in staged_changes(answer.table, device.table).values())
-                self._report("drift", answer.dpid, drift, "")
             if answer.table != device.table:
-                device.table = answer.table
+                if device.table is not None:
+                    drift = sum(change.size for change in staged_changes(answer.table, device.table).values())
+                    self._report("drift", answer.dpid, drift, "")
+                want = self.want.get(answer.dpid, {})  # keep its objects where they are equal: see `staged_changes`
+                device.table = {key: want[key] if want.get(key) == x else x for key, x in answer.table.items()}
             device.next_audit, device.suspect = now + self._audit, False
         else:
-            assert device.table is not None and request.change is not None
-            device.table = applied(device.table, request.change)
+            assert request.change is not None
+            device.confirm(request.change)
             device.refusals = 0
             self._report("applied", answer.dpid, request.change.size, "")
 

@@ -1,4 +1,4 @@
-"""The rules that carry one circuit or one tunnel.
+"""The rules that carry circuits, in pieces that can be compiled and kept one by one.
 
 A label names a whole path and means the same on every switch, so a packet's label is swapped only where it changes
 path. A different path has a different label, and a different group has a different id. New rules therefore never
@@ -6,7 +6,9 @@ disturb old ones, which is what makes updates hitless.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from sparewire.southbound.circuits import Circuit, Hop, Path
 from sparewire.southbound.numbers import Numberer
@@ -21,6 +23,7 @@ from sparewire.southbound.rules import (
     Bucket,
     Flow,
     Group,
+    Match,
     Meter,
     Rule,
     Value,
@@ -32,10 +35,134 @@ from sparewire.southbound.rules import (
 Placed = Iterator[tuple[int, Rule]]  # each rule with its switch's dpid
 
 _ANY_PORT, _ONE_PORT = 100, 200  # priorities
+_LABELLED = ("eth_type", MPLS)
 _AGE = Action("dec_mpls_ttl")
 _PUSH = Action("push_mpls", MPLS)
+_FULL_TTL = Action("set_mpls_ttl", 255)  # the first push copies the IP TTL, which a long crankback could use up
+_POP_LAST = (Action("pop_mpls", IPV4),)
 
 
+class Tunnel(NamedTuple):
+    """Its hops have no groups, so bypassed traffic is not bypassed again.
+
+    The last switch but one pops the label, and the merge point sees an ordinary packet of the LSP.
+    """
+
+    path: Path
+
+    def label(self, numberer: Numberer) -> int:
+        return numberer.number("label", "tunnel", self.path)
+
+    def rules(self, numberer: Numberer) -> Placed:
+        if len(self.path) > 1:
+            top = _top(self.label(numberer))
+            for dpid, port, _, _ in self.path[1:-1]:
+                yield dpid, Flow(LABEL, _ANY_PORT, top, _pass_to(port))
+            dpid, port, _, _ = self.path[-1]
+            yield dpid, Flow(LABEL, _ANY_PORT, top, (_AGE, Action("pop_mpls", MPLS), output(port)))
+
+
+class NextHop(NamedTuple):
+    """Send on `hop`, or into `tunnel` if it is down.
+
+    A packet that has just left another tunnel may arrive on either of those two ports, and must then turn round.
+    """
+
+    hop: Hop
+    tunnel: Path
+
+    def number(self, numberer: Numberer) -> int:
+        return numberer.number("group", "next hop", self.hop, self.tunnel)
+
+    def rules(self, numberer: Numberer) -> Placed:
+        (dpid, port, _, _), tunnel, number = self.hop, self.tunnel, self.number(numberer)
+        push = (_PUSH, set_field("mpls_label", Tunnel(tunnel).label(numberer))) if len(tunnel) > 1 else ()
+        for arrival in (None, port, tunnel[0][1]) if tunnel else (None, port):
+            action = output(port, arrival)
+            if tunnel:
+                buckets = Bucket(port, (action,)), Bucket(tunnel[0][1], (*push, output(tunnel[0][1], arrival)))
+                action = Action("group", group := numberer.number("group", "bypass", number, arrival))
+                yield dpid, Group(group, buckets)
+            if arrival is None:
+                yield dpid, Flow(NEXT_HOP, _ANY_PORT, match(eth_type=MPLS, metadata=number), (action,))
+            else:
+                yield dpid, Flow(NEXT_HOP, _ONE_PORT, match(eth_type=MPLS, metadata=number, in_port=arrival), (action,))
+
+
+class Leg(NamedTuple):
+    """A working or backup path, from its second switch to its egress."""
+
+    demand: str
+    repair: str  # crankback, tunnels or none
+    path: Path
+    tunnels: tuple[Path, ...] = ()
+
+    def label(self, numberer: Numberer) -> int:
+        return numberer.number("label", self.demand, self.repair, self.path)
+
+    def rules(self, numberer: Numberer) -> Placed:
+        label = self.label(numberer)
+        top = _top(label)
+        for index, ((_, _, _, upstream), hop) in enumerate(pairwise(self.path), 1):
+            dpid, downstream, _, _ = hop
+            if self.repair == "tunnels":
+                number = NextHop(hop, self.tunnels[index]).number(numberer)
+                yield dpid, Flow(LABEL, _ANY_PORT, top, (_AGE,), NEXT_HOP, number)
+            elif self.repair == "crankback":
+                # A packet that meets a dead link turns round. Arriving from downstream marks it as returning.
+                group, actions = _turn_round(
+                    numberer.number("group", "crankback", upstream, downstream), upstream, downstream
+                )
+                yield dpid, group
+                yield dpid, Flow(LABEL, _ANY_PORT, top, actions)
+                yield dpid, Flow(LABEL, _ONE_PORT, _top(label, downstream), _pass_to(upstream))
+            else:
+                yield dpid, Flow(LABEL, _ANY_PORT, top, _pass_to(downstream))
+        yield self.path[-1][2], Flow(LABEL, _ANY_PORT, top, _POP_LAST, DELIVER)
+
+
+class Ingress(NamedTuple):
+    circuit: Circuit
+
+    def rules(self, numberer: Numberer) -> Placed:
+        circuit = self.circuit
+        dpid, port, _, _ = circuit.working[0]
+        label = _working(circuit).label(numberer)
+        actions: tuple[Action, ...] = (_PUSH, set_field("mpls_label", label), _FULL_TTL)
+        goto = next_hop = meter = None
+        if circuit.standby:
+            backup, spare = _standby(circuit).label(numberer), circuit.standby[0][1]
+            swap = set_field("mpls_label", backup)
+            group = numberer.number("group", "ingress", port, backup)
+            yield dpid, Group(group, (Bucket(port, (output(port),)), Bucket(spare, (swap, output(spare)))))
+            if len(circuit.working) > 1:
+                yield dpid, Flow(LABEL, _ONE_PORT, _top(label, port), (_AGE, swap, output(spare, port)))
+            actions += (Action("group", group),)
+        elif circuit.tunnels:
+            goto, next_hop = NEXT_HOP, NextHop(circuit.working[0], circuit.tunnels[0]).number(numberer)
+        else:
+            actions += (output(port),)
+        if circuit.police:
+            meter = numberer.number("meter", circuit.demand, dpid, circuit.police)
+            yield dpid, Meter(meter, circuit.police)
+        for destination in circuit.destinations:
+            yield dpid, Flow(*route_flow(destination, circuit.dscp)[:3], actions, goto, next_hop, (), meter)
+
+
+Piece = Tunnel | NextHop | Leg | Ingress
+
+
+def pieces_of(circuit: Circuit) -> Iterator[Piece]:
+    yield Ingress(circuit)
+    yield _working(circuit)
+    if circuit.standby:
+        yield _standby(circuit)
+    for hop, tunnel in zip(circuit.working, circuit.tunnels, strict=False):
+        yield NextHop(hop, tunnel)
+        yield Tunnel(tunnel)
+
+
+@lru_cache(maxsize=1 << 14)
 def route_flow(destination: str, dscp: int = 0) -> Flow:
     """A flow of the ROUTE table, without its actions. The longest prefix wins, and then a matching DSCP."""
     address, _, length = destination.partition("/")
@@ -46,114 +173,28 @@ def route_flow(destination: str, dscp: int = 0) -> Flow:
     return Flow(ROUTE, 100 + 2 * bits + bool(dscp), match(eth_type=IPV4, **fields))
 
 
-def circuit_rules(circuit: Circuit, numberer: Numberer) -> Placed:
-    """Everything but the circuit's tunnels, which circuits share."""
-    working = circuit.working
+def _working(circuit: Circuit) -> Leg:
     repair = "crankback" if circuit.standby else "tunnels" if circuit.tunnels else "none"
-    label = numberer.number("label", circuit.demand, repair, working)
-    ingress = working[0][0]
-    onward: tuple[Action, ...] = ()
-    next_hop = None
-    if circuit.standby:
-        backup = numberer.number("label", circuit.demand, "backup", circuit.standby)
-        yield from _plain_hops(backup, circuit.standby)
-        yield _egress(backup, circuit.standby)
-        yield from _crankback(label, working, backup, circuit.standby, numberer)
-        to_backup = Bucket(circuit.standby[0][1], (set_field("mpls_label", backup), output(circuit.standby[0][1])))
-        group = _group(numberer, _straight_on(working[0][1]), to_backup)
-        yield ingress, group
-        onward = (Action("group", group.id),)
-    elif circuit.tunnels:
-        for index, (hop, tunnel) in enumerate(zip(working, circuit.tunnels, strict=True)):
-            number = numberer.number("group", "next hop", hop, tunnel)
-            yield from _next_hop(number, hop, tunnel, numberer)
-            if index:
-                yield hop[0], _label_flow(label, _AGE)._replace(goto=NEXT_HOP, metadata=number)
-            else:
-                next_hop = number
-    else:
-        yield from _plain_hops(label, working)
-        onward = (output(working[0][1]),)
-    yield _egress(label, working)
-
-    meter = None
-    if circuit.police:
-        meter = numberer.number("meter", circuit.demand, ingress, circuit.police)
-        yield ingress, Meter(meter, circuit.police)
-    # The first push copies the IP TTL, which a long crankback could use up.
-    actions = (_PUSH, set_field("mpls_label", label), Action("set_mpls_ttl", 255), *onward)
-    goto = None if next_hop is None else NEXT_HOP
-    for destination in circuit.destinations:
-        flow = route_flow(destination, circuit.dscp)
-        yield ingress, flow._replace(actions=actions, goto=goto, metadata=next_hop, meter=meter)
+    return Leg(circuit.demand, repair, circuit.working, circuit.tunnels)
 
 
-def tunnel_rules(tunnel: Path, numberer: Numberer) -> Placed:
-    """A tunnel's hops have no groups, so bypassed traffic is not bypassed again.
-
-    The last switch but one pops the label, and the merge point sees an ordinary packet of the LSP.
-    """
-    if len(tunnel) > 1:
-        label = numberer.number("label", "tunnel", tunnel)
-        yield from _plain_hops(label, tunnel[:-1])
-        yield tunnel[-1][0], _label_flow(label, _AGE, Action("pop_mpls", MPLS), output(tunnel[-1][1]))
+def _standby(circuit: Circuit) -> Leg:
+    return Leg(circuit.demand, "none", circuit.standby)
 
 
-def _crankback(label: int, working: Path, backup: int, standby: Path, numberer: Numberer) -> Placed:
-    """A packet that meets a dead link turns round. Arriving from downstream is what marks it as returning."""
-    for (*_, upstream), (dpid, downstream, *_) in pairwise(working):
-        group = _group(numberer, _straight_on(downstream), Bucket(upstream, (output(upstream, upstream),)))
-        yield dpid, group
-        yield dpid, _label_flow(label, _AGE, Action("group", group.id))
-        yield dpid, _label_flow(label, _AGE, output(upstream), in_port=downstream)
-    if len(working) > 1:
-        ingress, port = working[0][:2]
-        yield (
-            ingress,
-            _label_flow(label, _AGE, set_field("mpls_label", backup), output(standby[0][1], port), in_port=port),
-        )
-
-
-def _next_hop(number: int, hop: Hop, tunnel: Path, numberer: Numberer) -> Placed:
-    """Send on `hop`, or into `tunnel` if it is down.
-
-    A packet that has just left another tunnel may arrive on either of those two ports, and must then turn round.
-    """
-    dpid, port = hop[:2]
-    for arrival in (None, port, tunnel[0][1]) if tunnel else (None, port):
-        action = output(port, arrival)
-        if tunnel:
-            push: tuple[Action, ...] = ()
-            if len(tunnel) > 1:
-                push = (_PUSH, set_field("mpls_label", numberer.number("label", "tunnel", tunnel)))
-            detour = Bucket(tunnel[0][1], (*push, output(tunnel[0][1], arrival)))
-            group = _group(numberer, Bucket(port, (action,)), detour)
-            yield dpid, group
-            action = Action("group", group.id)
-        if arrival is None:
-            yield dpid, Flow(NEXT_HOP, _ANY_PORT, match(eth_type=MPLS, metadata=number), (action,))
-        else:
-            yield dpid, Flow(NEXT_HOP, _ONE_PORT, match(eth_type=MPLS, metadata=number, in_port=arrival), (action,))
-
-
-def _plain_hops(label: int, path: Path) -> Placed:
-    for dpid, port, *_ in path[1:]:
-        yield dpid, _label_flow(label, _AGE, output(port))
-
-
-def _egress(label: int, path: Path) -> tuple[int, Flow]:
-    return path[-1][2], _label_flow(label, Action("pop_mpls", IPV4))._replace(goto=DELIVER)
-
-
-def _label_flow(label: int, *actions: Action, in_port: int | None = None) -> Flow:
+def _top(label: int, in_port: int | None = None) -> Match:
     if in_port is None:
-        return Flow(LABEL, _ANY_PORT, (("eth_type", MPLS), ("mpls_label", label)), actions)
-    return Flow(LABEL, _ONE_PORT, (("eth_type", MPLS), ("in_port", in_port), ("mpls_label", label)), actions)
+        return _LABELLED, ("mpls_label", label)
+    return _LABELLED, ("in_port", in_port), ("mpls_label", label)
 
 
-def _straight_on(port: int) -> Bucket:
-    return Bucket(port, (output(port),))
+# Most flows have one of a few lists of actions. Sharing them saves time, and most of a large network's memory.
+@lru_cache(maxsize=1 << 10)
+def _pass_to(port: int) -> tuple[Action, ...]:
+    return _AGE, output(port)
 
 
-def _group(numberer: Numberer, *buckets: Bucket) -> Group:
-    return Group(numberer.number("group", buckets), buckets)
+@lru_cache(maxsize=1 << 14)
+def _turn_round(group: int, upstream: int, downstream: int) -> tuple[Group, tuple[Action, ...]]:
+    buckets = Bucket(downstream, (output(downstream),)), Bucket(upstream, (output(upstream, upstream),))
+    return Group(group, buckets), (_AGE, Action("group", group))

@@ -1,6 +1,7 @@
 """Labels, group ids and meter ids that stay the same for the same thing."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from hashlib import blake2b
 
 from sparewire.southbound.rules import GROUP_IDS, LABELS, METER_IDS
@@ -22,21 +23,22 @@ class Numberer:
     def __init__(self, given: Numbers) -> None:
         self.given = dict(given)
         self.asked: set[str] = set()
-        self._taken = {space: set[int]() for space in _SPACES}
-        for name, number in given.items():
-            self._taken[name[:5]].add(number)
+        self._taken = set(given.values())  # the spaces overlap a little, which only makes a few more clashes
 
     def number(self, space: str, *identity: object) -> int:
-        digest = blake2b(repr(identity).encode(), digest_size=8).hexdigest()
-        name = f"{space}:{digest}"
+        name = _name(space, identity)
         self.asked.add(name)
         if name not in self.given:
-            numbers, taken = _SPACES[space], self._taken[space]
-            if len(taken) >= len(numbers):
+            numbers, start = _SPACES[space], int(name[6:], 16)
+            tries = (numbers[(start + step) % len(numbers)] for step in range(len(numbers)))
+            free = next((number for number in tries if number not in self._taken), None)
+            if free is None:
                 raise InputError(f"the plan needs more than the {len(numbers):,} {space}s that Sparewire may use")
-            index = int(digest, 16)
-            while numbers[index % len(numbers)] in taken:
-                index += 1
-            self.given[name] = numbers[index % len(numbers)]
-            taken.add(self.given[name])
+            self.given[name] = free
+            self._taken.add(free)
         return self.given[name]
+
+
+@lru_cache(maxsize=1 << 14)
+def _name(space: str, identity: tuple[object, ...]) -> str:
+    return f"{space}:{blake2b(repr(identity).encode(), digest_size=8).hexdigest()}"

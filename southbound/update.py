@@ -30,19 +30,18 @@ class Change(NamedTuple):
 def staged_changes(have: Table, want: Table) -> dict[Stage, Change]:
     """The changes of each stage that has any."""
     found: dict[Stage, tuple[list[Rule], list[Rule], list[Rule]]] = {stage: ([], [], []) for stage in Stage}
-    added = 0
-    for key, rule in want.items():
+    # Most rules are the very objects that were sent, and comparing ids is far quicker than hashing keys.
+    held, wanted = set(map(id, have.values())), set(map(id, want.values()))
+    for key, rule in [item for item in want.items() if id(item[1]) not in held]:
         old = have.get(key)
         if old is None:
-            added += 1
             found[Stage.ADMIT if _admits(rule) else Stage.PREPARE][0].append(rule)
-        elif old is not rule and old != rule:
+        elif old != rule:
             in_use = Stage.REPOINT if isinstance(rule, Flow) else Stage.PREPARE
             found[Stage.ADMIT if _admits(rule) else in_use][1].append(rule)
-    if len(have) + added > len(want):
-        for key, rule in have.items():
-            if key not in want:
-                found[Stage.ADMIT if _admits(rule) else Stage.SWEEP][2].append(rule)
+    for key, rule in [item for item in have.items() if id(item[1]) not in wanted]:
+        if key not in want:
+            found[Stage.ADMIT if _admits(rule) else Stage.SWEEP][2].append(rule)
     return {stage: Change(*map(tuple, lists)) for stage, lists in found.items() if any(lists)}
 
 

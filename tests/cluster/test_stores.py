@@ -124,7 +124,7 @@ def test_one_command_moves_a_state_to_etcd(url, tmp_path):
     with leading(url) as store:
         assert store.load() == records
         assert "a controller is leading" in migrate().stderr
-        store.save({"intent": "{}"})
+        store.save({"intent": '{"removed": ["AB"]}'})
     assert "already holds another state" in migrate().stderr
 
 

@@ -199,7 +199,7 @@ def test_tls_admits_only_switches_and_clients_that_the_authority_signed(tmp_path
     ) as run:
         assert json.loads(run.cli("status", "--json", *flags(client)).stdout)["in_sync"]
         for tls in (None, stranger):
-            with connect(run.controller.address, tls) as api, pytest.raises(grpc.RpcError):
+            with pytest.raises(grpc.RpcError), connect(run.controller.address, tls) as api:
                 api.GetStatus(pb.GetStatusRequest(), timeout=5)
         give(run.switches, stranger)
         run.switches.ovs.appctl("bridge/reconnect")

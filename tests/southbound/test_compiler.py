@@ -42,7 +42,7 @@ def test_every_compiled_plan_passes_the_walker(scheme, protect):
 
 def test_losing_any_rule_of_an_lsp_is_caught():
     plan, fabric, result = compiled(meshed("A-B B-C C-D D-E E-A"), "path")
-    rules = [(dpid, key) for part in result.parts.values() for dpid, table in part.rules.items() for key in table]
+    rules = {(dpid, key) for part in result.parts.values() for dpid, table in part.rules.items() for key in table}
     missed = []
     for dpid, key in rules:
         damaged = {**result.rules, dpid: {k: rule for k, rule in result.rules[dpid].items() if k != key}}
