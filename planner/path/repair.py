@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparewire.planner.arcs import packed
 from sparewire.planner.path.anneal import soft_of, soft_sweeps, softness_at
 from sparewire.planner.path.matrix import State, paths_of, rebuilt, remembering, split_further
 from sparewire.planner.path.problem import Mask, Problem, owners, problem_of, split
 from sparewire.planner.path.ssr import converge, in_order, rejoin, restore, settle
-from sparewire.planner.plan import Lsp, Plan
+from sparewire.planner.plan import Plan
 from sparewire.planner.router import Router
 from sparewire.planner.routing import Working, earlier_lsps
 from sparewire.planner.scenarios import scenarios
@@ -20,14 +21,18 @@ def repair(router: Router, plan: Plan, working: Working, *, revert: bool) -> tup
     With `revert`, backups may also move onto the links that have come back.
     """
     arcs, lsps = router.arcs, earlier_lsps(plan, router.network.demands)
-    standbys = [_standby(router, lsp, route) for lsp, route in zip(lsps, working.routes, strict=True)]
+    kept = [
+        lsp if lsp and lsp.route.links == links else None
+        for lsp, (_, links) in zip(lsps, arcs.names(packed(working.routes)), strict=True)
+    ]
+    standbys = [(arcs.of(standby) or []) if lsp and (standby := lsp.standby) else [] for lsp in kept]
     whole = problem_of(router, scenarios(router.network, router.options), working, standbys)
     covered = whole.model.flows.avoid
     owner = owners(covered)
     returned = [n for n, link in enumerate(router.network.links) if revert and link.id not in plan.link_by_id]
     named: dict[int, list[int]] = {}  # by position in `covered`
-    for demand, lsp in enumerate(lsps if router.options.failure_dependent else ()):
-        if lsp and lsp.route.links == arcs.links(working.routes[demand]):
+    for demand, lsp in enumerate(kept if router.options.failure_dependent else ()):
+        if lsp:
             paths = {name: arcs.of(backup) or [] for backup in lsp.backups for name in backup.scenarios}
             for slot in range(covered.start[demand], covered.start[demand + 1]):
                 if (path := paths.get(whole.scenarios[covered.items[slot]].name)) is not None:
@@ -77,9 +82,3 @@ def _drawn_back(problem: Problem, state: State, returned: list[int]) -> Mask:
     drawn[owners(paths)[np.isin(paths.items >> 1, returned)]] = True
     drawn &= loaded
     return drawn
-
-
-def _standby(router: Router, lsp: Lsp | None, route: list[int]) -> list[int]:
-    if lsp is None or lsp.standby is None or lsp.route.links != router.arcs.links(route):
-        return []
-    return router.arcs.of(lsp.standby) or []
