@@ -73,9 +73,10 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
         # A pinned demand has no other choice, so it goes before those that do.
         for number in sorted((n for n in members if not working.reserved[n]), key=lambda n: not demands[n].path):
             _admit(router, number, working, free, firm if plan is not None and len(classes) > 1 else free)
-    if revert and plan is not None:
+    if plan is not None:
         returned = router.network.link_by_id.keys() - plan.link_by_id.keys()
-        for number in (number for members in classes.values() for number in members if working.reserved[number]):
+        movable = range(len(demands)) if revert else _newly_trapped(router, plan, working)
+        for number in (n for members in classes.values() for n in members if n in movable and working.reserved[n]):
             working.routes[number] = _reverted(router, demands[number], working.routes[number], free, returned)
     return working
 
@@ -172,6 +173,18 @@ def _evict(router: Router, priority: int, working: Working, free: list[float]) -
             working.reserved[number] = False
             router.book(demand, route, free, -1)
             over = {arc for arc in over if free[arc] < -SLACK}
+
+
+def _newly_trapped(router: Router, plan: Plan, working: Working) -> set[int]:
+    """The demands that have lost their route or backup, and whose present route leaves no other."""
+    demands = router.network.demands
+    gone = plan.link_by_id.keys() - router.network.link_by_id.keys()
+    return {
+        number
+        for number, lsp in enumerate(earlier_lsps(plan, demands) if gone else ())
+        if lsp and lsp.backups and not gone.isdisjoint(lsp.route.links + lsp.backups[0].links)
+        if working.reserved[number] and router.trapped(demands[number], working.routes[number])
+    }
 
 
 def _reverted(router: Router, demand: Demand, route: list[int], free: list[float], returned: set[str]) -> list[int]:
