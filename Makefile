@@ -22,7 +22,7 @@ $(VENV)/installed: setup.cfg pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@echo "Compiling the planner's hot loops, once"
-	@$(BIN)/python -P -c 'from sparewire.planner.both import warm_up; warm_up()'
+	@$(BIN)/python -P -c 'from sparewire.planner import both, span; both.warm_up(); span.warm_up()'
 	@touch $@
 
 lab-packages:
@@ -66,8 +66,13 @@ test-cluster: lab-packages install
 	$(BIN)/pytest -q -m cluster
 
 # For some of them: make bench ONLY='lab_cuts path_speed'
-ONLY ?= $(basename $(notdir $(wildcard benchmarks/[a-z]*.py)))
-bench: lab-packages install
+ONLY ?= $(basename $(notdir $(filter-out %_common.py,$(wildcard benchmarks/*.py))))
+.build/pyntm/installed:
+	$(PYTHON) -m venv .build/pyntm
+	.build/pyntm/bin/pip install --quiet pyNTM==5.0
+	@touch $@
+
+bench: lab-packages install .build/pyntm/installed
 	@scripts/debian-packages etcd:etcd-server
 	@for name in $(ONLY); do printf '\n## %s\n\n' $$name; $(BIN)/python benchmarks/$$name.py || exit; done
 

@@ -1,5 +1,6 @@
 """The entry point. Exit status: 0 done; 1 a check failed; 2 bad input or usage."""
 
+import gc
 import io
 import pkgutil
 import sys
@@ -27,6 +28,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
+    gc.set_threshold(100_000, 20, 20)  # plans are many small objects with no cycles; the default walks them often
     try:
         sys.exit(build_app()(arguments, prog_name="sparewire", standalone_mode=False) or 0)
     except InputError as error:

@@ -25,7 +25,7 @@ def watching() -> Iterator[Watch]:
 
     columns = (BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
     bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    task = bar.add_task("planning", total=1)
+    task = bar.add_task("loading the planner; its first run compiles it, which can take a minute", total=1)
     before = signal.signal(signal.SIGINT, interrupt)
     try:
         with bar:

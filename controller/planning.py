@@ -10,10 +10,10 @@ from sparewire.planner.bottleneck import bottleneck
 from sparewire.planner.merit import exposed
 from sparewire.planner.options import Options
 from sparewire.planner.plan import Plan
-from sparewire.planner.schemes import UnsoundPlan, make_plan, replan, warm_up
+from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
 from sparewire.southbound.circuits import Circuit, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
-from sparewire.topologies.model import Demand, Link, Network, Node
+from sparewire.topologies.model import Demand, Network
 
 log = logging.getLogger(__name__)
 
@@ -36,14 +36,6 @@ def first_plan(network: Network, options: Options) -> Plan:
     """Protection now; the search for the cheapest plan follows in the background."""
     quick = replace(options, effort=min(options.effort, _FIRST_EFFORT))
     return replace(make_plan(network, quick), options=options)
-
-
-def rehearse(options: Options) -> None:
-    """Plan a triangle, so that options which the scheme refuses are refused now, and its code is compiled."""
-    warm_up(options)
-    links = tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=1e9) for ends in ("ab", "bc", "ca"))
-    demands = (Demand(name="ab", source="a", target="b", rate=1),)
-    first_plan(Network(nodes=tuple(Node(name=name) for name in "abc"), links=links, demands=demands), options)
 
 
 def repaired_plan(

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparewire.controller.etcd import Etcd
-from sparewire.controller.planning import rehearse
 from sparewire.controller.runtime import quieten_collector
 from sparewire.controller.seat import Seat, stand_for_election
 from sparewire.controller.security import Address, Tls, check_bindable, check_exposure, parse_address
 from sparewire.controller.service import start_api
 from sparewire.controller.settings import Settings, checked
 from sparewire.controller.store import SqliteStore
+from sparewire.planner.schemes import rehearse, warm_up
 from sparewire.southbound.connection import Switchboard
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.load import load_network
@@ -86,6 +86,7 @@ def _open_seat(resources: ExitStack, settings: Settings, deployment: Deployment)
         _check(deployment.web, "--web-address", deployment)
     store = None if deployment.etcd else SqliteStore(deployment.state)
     rehearse(settings.options)
+    warm_up(settings.options)
     # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
     sys.setswitchinterval(0.001)
     quieten_collector()

@@ -37,7 +37,8 @@ def warm_up() -> None:
 
 def _path_options(options: Options) -> Options:
     method = options.method if options.method in METHODS["path"] else "ssr"
-    return replace(options, scheme="path", method=method, max_tunnels=None, epsilon=None)
+    half = None if options.time_limit is None else options.time_limit / 2
+    return replace(options, scheme="path", method=method, max_tunnels=None, epsilon=None, time_limit=half)
 
 
 def _first_half(watch: Watch, time_limit: float | None) -> Watch:

@@ -1,6 +1,7 @@
 """The planner's front door: pick the scheme, run the method, verify the result."""
 
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
@@ -8,9 +9,10 @@ from sparewire.planner.methods import METHODS
 from sparewire.planner.options import PROTECTABLE, Options, Watch
 from sparewire.planner.plan import BRIDGE, Plan, Unprotected
 from sparewire.planner.verify import verify
+from sparewire.planner.verify import warm_up as warm_up_verifier
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.graph import bridges
-from sparewire.topologies.model import Network
+from sparewire.topologies.model import Demand, Link, Network, Node
 
 
 class UnsoundPlan(RuntimeError):
@@ -21,12 +23,13 @@ def make_plan(network: Network, options: Options | None = None, watch: Watch | N
     """A verified plan for `network`."""
     options, watch = settle(network, options or Options()), watch or Watch()
     scheme = _scheme(options)
+    _load(str(options.scheme), options.method)
     start = watch.clock()
     if (limit := options.time_limit) is not None:
         asked, clock = watch.stopped, watch.clock
         watch = replace(watch, stopped=lambda: asked() or clock() - start >= limit)
     plan = scheme.plan(network, options, watch)
-    return finish(replace(plan, seconds=round(watch.clock() - start, 4)))
+    return finish(replace(plan, seconds=round(plan.seconds or watch.clock() - start, 4)))
 
 
 def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
@@ -39,7 +42,29 @@ def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
 
 def warm_up(options: Options) -> None:
     """Compile the scheme's hot loops, or load them from the cache, so that the first real event does not wait."""
-    getattr(_scheme(options), "warm_up", lambda: None)()
+    _load(str(options.scheme), "best")
+    warm_up_verifier()
+
+
+def rehearse(options: Options) -> None:
+    """Plan a small ring. That loads the code that the options need, and refuses those that the scheme cannot use."""
+    links = tuple(Link(id=ends, a=ends[0], b=ends[1], capacity=1e9) for ends in ("ab", "bc", "cd", "da"))
+    demands = (
+        Demand(name="ab", source="a", target="b", rate=1, path=("a", "b")),
+        Demand(name="ac", source="a", target="c", rate=1),
+    )
+    ring = Network(nodes=tuple(Node(name=name) for name in "abcd"), links=links, demands=demands)
+    _scheme(options).plan(ring, options, Watch())
+
+
+@cache
+def _load(scheme: str, method: str) -> None:
+    """Compiling and loading are no part of a method's time, nor of its time limit."""
+    options = Options(scheme=scheme, method=method)
+    if method == "best":
+        _scheme(options).warm_up()
+    else:
+        rehearse(options)
 
 
 def settle(network: Network, options: Options) -> Options:

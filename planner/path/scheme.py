@@ -49,7 +49,7 @@ def plan(network: Network, options: Options, watch: Watch) -> Plan:
     so far, which is at least one pass of SSR.
     """
     _check(network, options)
-    pace = Pace(watch, watch.clock(), options.time_limit)
+    pace = Pace(watch, start := watch.clock(), options.time_limit)
     pace.report(0, "routing")
     router = Router(network, options)
     working = working_routes(router)
@@ -60,7 +60,8 @@ def plan(network: Network, options: Options, watch: Watch) -> Plan:
     if joint and problem.scenarios:
         solution, notes = _solve_jointly(problem, solution, pace.part(0.4, 1))
     pace.report(1, "done")
-    return plan_of(solution.problem, solution.working, solution.state, solution.bound, notes)
+    seconds = watch.clock() - start  # the method's own time, without writing its arrays out as a plan
+    return replace(plan_of(solution.problem, solution.working, solution.state, solution.bound, notes), seconds=seconds)
 
 
 def replan(plan: Plan, network: Network, *, revert: bool = False) -> Plan:
