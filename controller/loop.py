@@ -162,6 +162,8 @@ class Controller:
             return
         if target.compiled.rules is not self._aimed:
             self._aimed = target.compiled.rules
+            if self._upset_at is None:  # a request or a search, not the network, has changed the plan
+                self._upset_at = self.topology.now
             ports = target.world.fabric.links
             self.installer.aim(self._aimed, {end.dpid for link in target.plan.links for end in ports[link.id].values()})
         # Traffic is not moved onto a plan that counts on a link lost since it was made.

@@ -240,6 +240,14 @@ def test_a_drain_moves_routes_and_backups_without_loss(scheme, target, links):
     assert losses == []
 
 
+def test_an_edit_is_reported_as_installed():
+    net = settled()
+    before = len(net.events("installed"))
+    net.request(edits.drain("A-B"))
+    net.settle(["A-B"])
+    assert len(net.events("installed")) == before + 1
+
+
 def test_a_drain_that_strands_traffic_needs_force():
     net = settled(network_of("A-B B-C C-A C-D", [("A", "D", 1)], 10))
     with pytest.raises(Refusal, match="no other route for d0"):
