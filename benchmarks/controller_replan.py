@@ -85,17 +85,22 @@ def measure(name: str, scheme: str) -> None:
         seconds.append(time.perf_counter() - start)
         spared = disturbed(compiled, after, fabric, link.id)
         untouched, changed = untouched + spared[0], changed + spared[1]
-    usual, wear = median(seconds), worn(plan, network).summary.protection / plan.summary.protection - 1
+    usual, damaged = median(seconds), (aged := worn(plan, network))
+    for link in random.Random(1).sample(network.links, MOST_DOWN):
+        damaged = replan(damaged, network := without(network, [link.id]))
+    pairs = (aged, plan), (damaged, make_plan(network, options))
+    wear = (f"{kept.summary.protection / new.summary.protection - 1:+.1%}" for kept, new in pairs)
     share = median(sizes) / sum(map(len, compiled.rules.values()))
     speeds = usual * 1e3, max(seconds) * 1e3, best / usual, f"{quick / usual:.1f}"
-    row(f"{name}, {scheme}", *speeds, f"{share:.0%}", f"{changed:,} of {untouched:,}", f"{wear:+.1%}")
+    row(f"{name}, {scheme}", *speeds, f"{share:.0%}", f"{changed:,} of {untouched:,}", *wear)
 
 
 def main() -> None:
-    cases = begin(*(f"{name}:{scheme}" for name in ("germany50", "gabriel100") for scheme in QUICK))
+    cases = begin("germany50:path", "germany50:bypass", "germany50:both", "gabriel100:path", "gabriel100:both")
     quieten_collector()
     times = "Median, ms", "Worst, ms", "Times as fast as fresh `best`", "As the quick method"
-    header("Network", *times, "Rule changes", "Untouched, yet changed", f"Protection after {EVENTS} events")
+    wear = f"Protection after {EVENTS} events", f"Then with {MOST_DOWN} links down"
+    header("Network", *times, "Rule changes", "Untouched, yet changed", *wear)
     for case in cases:
         measure(*case.split(":"))
 
