@@ -10,8 +10,8 @@ from span_common import timed
 from sparewire.planner.span.candidates import absent_pairs
 from sparewire.topologies.model import Link, Network, Node
 
-SIZES = ((5, 6), (6, 8), (6, 13), (7, 10), (8, 11), (20, 32), (20, 150), (50, 88), (100, 180))  # nodes and links
-EXACT_NODES = 7
+SIZES = ((5, 6), (5, 9), (8, 11), (20, 32), (20, 150), (50, 88), (100, 180))  # nodes and links
+EXACT_NODES = 5
 GRAPHS = 8
 
 
