@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,7 @@ import typer
 from sparewire.topologies.errors import InputError
 
 CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV only.")]
-WorkersOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes; else one for each core.")]
+HtmlOption = Annotated[Path | None, typer.Option("--html", metavar="FILE", help="Also write the result as a chart.")]
 
 
 def check_one_format(as_json: bool, as_csv: bool) -> None:

@@ -7,6 +7,14 @@ from pathlib import Path
 from sparewire.topologies.errors import InputError
 
 
+def check_writable(path: Path | None) -> None:
+    """Refuse before long work, and not after it, a file that plainly cannot be written."""
+    if path is not None and path.is_dir():
+        raise InputError(f"{path}: cannot write: it is a folder")
+    if path is not None and not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: cannot write: there is no folder {path.parent}")
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     try:

@@ -8,7 +8,9 @@ from sparewire.cli.groups import with_groups
 from sparewire.cli.network_args import NetworkArgument, ReadArgs
 from sparewire.cli.output import JsonFlag, note, number, print_json, print_table, say
 from sparewire.cli.progress import watching
-from sparewire.cli.study_args import CsvFlag, WorkersOption, check_finite, check_one_format, print_csv
+from sparewire.cli.study_args import CsvFlag, HtmlOption, check_finite, check_one_format, print_csv
+from sparewire.cli.worker_args import WorkerArgs
+from sparewire.topologies.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from sparewire.planner.studies.compare import Comparison
@@ -25,6 +27,7 @@ def register(app: typer.Typer) -> None:
 def compare(
     source: NetworkArgument,
     reading: ReadArgs,
+    running: WorkerArgs,
     schemes: Annotated[str, typer.Option(metavar="S,...", help="The schemes to compare.")] = _SCHEMES,
     split: Annotated[bool | None, typer.Option("--split/--unsplit", help="Only these rows; else both.")] = None,
     stub_release: Annotated[bool | None, typer.Option(help="Only these rows; else both.")] = None,
@@ -32,20 +35,20 @@ def compare(
         int, typer.Option("--paths", "-k", metavar="K", min=1, help="Shortest paths to choose from.")
     ] = 20,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For each row.")] = 30,
-    workers: WorkersOption = None,
+    html: HtmlOption = None,
     as_json: JsonFlag = False,
     as_csv: CsvFlag = False,
 ) -> None:
     """Compare the spare capacity that link, quasi-path and path restoration need."""
-    from sparewire.planner.jobs import local_workers
     from sparewire.planner.studies import compare as study
 
     check_one_format(as_json, as_csv)
+    check_writable(html)
     check_finite("--time-limit", time_limit)
     spelled = {scheme.lower(): scheme for scheme in study.ALL_SCHEMES}
     chosen = [spelled.get(name.strip().lower(), name) for name in schemes.split(",")]
     network = reading.load(source)
-    with watching() as watch, local_workers(workers) as pool:
+    with watching() as watch, running.open() as pool:
         result = study.compare(
             network,
             schemes=chosen,
@@ -57,6 +60,10 @@ def compare(
             watch=watch,
         )
     rows = [{key: getattr(row, key) for key in _COLUMNS.split()} for row in result.rows]
+    if html:
+        from sparewire.controller.web.charts import comparison_page
+
+        write_atomically(html, comparison_page(result))
     if as_json:
         print_json(vars(result) | {"rows": rows})
     elif as_csv:

@@ -12,7 +12,7 @@ from sparewire.cli.network_args import NetworkArgument, ReadArgs
 from sparewire.cli.output import JsonFlag, note
 from sparewire.cli.plan_args import PlanArgs
 from sparewire.topologies.errors import InputError
-from sparewire.topologies.files import write_atomically
+from sparewire.topologies.files import check_writable, write_atomically
 
 _CUT = "all (each link in turn), nodes, srlgs, none, or a name; A-B+C-D cuts both at once. May be repeated."
 
@@ -55,8 +55,9 @@ def lab(source: NetworkArgument, reading: ReadArgs, planning: PlanArgs, asked: L
         note("Links without a capacity take their port's speed, 10G (--capacity changes this)")
     if asked.chaos is not None and (asked.cut or asked.freeze or asked.silent):
         raise InputError("--chaos chooses its own faults; leave out --cut, --freeze and --silent")
-    if asked.html and (asked.chaos is not None or not asked.html.absolute().parent.is_dir()):
-        raise InputError("--html charts the outages of --cut, and needs a file in a folder that exists")
+    if asked.html and asked.chaos is not None:
+        raise InputError("--html charts the outages of --cut, which --chaos does not measure")
+    check_writable(asked.html)
     if asked.prompt and asked.as_json:
         raise InputError("--prompt and --json cannot share standard output; leave one out")
     scenarios = chosen_scenarios(network, asked.cut or ([] if asked.prompt or asked.chaos is not None else ["all"]))

@@ -13,7 +13,7 @@ from sparewire.cli.plan_output import print_plan, print_verdict
 from sparewire.cli.progress import watching
 from sparewire.cli.worker_args import WorkerArgs
 from sparewire.topologies.errors import InputError
-from sparewire.topologies.files import write_atomically
+from sparewire.topologies.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from sparewire.planner.plan import Plan
@@ -44,8 +44,7 @@ def plan(
     from sparewire.planner.verify import verify as verify_plan
 
     options, network = planning.options(), reading.load(source)
-    if output and not output.absolute().parent.is_dir():
-        raise InputError(f"{output}: cannot write: there is no folder {output.parent}")
+    check_writable(output)
     with watching() as watch:
         if starts == 1 and not pool.scheduler:
             made = make_plan(network, options, watch)

@@ -10,8 +10,10 @@ from sparewire.cli.groups import with_groups
 from sparewire.cli.network_args import NetworkArgument, ReadArgs
 from sparewire.cli.output import JsonFlag, number, print_json, print_table, say
 from sparewire.cli.progress import watching
-from sparewire.cli.study_args import CsvFlag, WorkersOption, check_finite, check_one_format, print_csv
+from sparewire.cli.study_args import CsvFlag, HtmlOption, check_finite, check_one_format, print_csv
+from sparewire.cli.worker_args import WorkerArgs
 from sparewire.topologies.errors import InputError
+from sparewire.topologies.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from sparewire.planner.studies.rank import Candidate, Ranking
@@ -28,6 +30,7 @@ def register(app: typer.Typer) -> None:
 def rank(
     source: NetworkArgument,
     reading: ReadArgs,
+    running: WorkerArgs,
     listed: Annotated[
         str | None, typer.Option("--new-links", metavar="A:B[:COST],...", help="Candidates; else all absent pairs.")
     ] = None,
@@ -40,20 +43,20 @@ def rank(
     all_exact: Annotated[bool, typer.Option("--all-exact", help="Solve every candidate exactly.")] = False,
     keep_pins: Annotated[bool, typer.Option("--keep-pins", help="Leave demands on their pinned paths.")] = False,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="Rows in the table; JSON and CSV have all.")] = 10,
-    workers: WorkersOption = None,
+    html: HtmlOption = None,
     as_json: JsonFlag = False,
     as_csv: CsvFlag = False,
 ) -> None:
     """Rank new links by the working and spare capacity that each would save."""
-    from sparewire.planner.jobs import local_workers
     from sparewire.planner.studies import rank as study
 
     check_one_format(as_json, as_csv)
+    check_writable(html)
     check_finite("--build-cost", build_cost)
     network, candidates = reading.load(source), None
     if listed is not None or table is not None:
         candidates = [*([] if listed is None else _listed(listed)), *(_read(table, reading.encoding) if table else [])]
-    with watching() as watch, local_workers(workers) as pool:
+    with watching() as watch, running.open() as pool:
         result = study.rank(
             network,
             candidates,
@@ -64,6 +67,10 @@ def rank(
             workers=pool,
             watch=watch,
         )
+    if html:
+        from sparewire.controller.web.charts import ranking_page
+
+        write_atomically(html, ranking_page(result))
     if as_json:
         print_json(asdict(result))
     elif as_csv:

@@ -14,7 +14,7 @@ from sparewire.cli.plan_args import PlanArgs
 from sparewire.cli.plan_output import print_summary, print_verdict
 from sparewire.cli.progress import watching
 from sparewire.topologies.errors import InputError
-from sparewire.topologies.files import write_atomically
+from sparewire.topologies.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from sparewire.planner.plan import Plan
@@ -38,8 +38,7 @@ def report(
     from sparewire.controller.web.document import document
     from sparewire.controller.web.page import map_page
 
-    if not output.absolute().parent.is_dir():
-        raise InputError(f"{output}: cannot write: there is no folder {output.parent}")
+    check_writable(output)
     inputs = [path for path in (Path(source), reading.demands, reading.nodes) if path]
     if output.is_file() and any(path.is_file() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: the page would overwrite its own input")

@@ -36,3 +36,11 @@ def test_the_table_says_when_time_ran_out(run):
 def test_bad_usage(run, flags, cause):
     status, out, err = run(f"compare ring.yaml {flags}")
     assert (status, out) == (2, "") and cause in err
+
+
+def test_html_writes_a_chart_beside_the_table(run, tmp_path):
+    for command in ("compare ring.yaml --schemes LR", "rank ring.yaml"):
+        status, out, _ = run(f"{command} --workers 1 --html chart.html")
+        assert status == 0 and out
+        assert (tmp_path / "chart.html").read_text().lower().startswith("<!doctype html>")
+        (tmp_path / "chart.html").unlink()
