@@ -77,8 +77,11 @@ def measure_cut(session: Session, scenario: Scenario, *, freeze: bool = False, s
         watched = list(_crossing(plan, scenario, flows_of(plan)))
         note = "nothing that crosses it is protected" if watched else "no demand crosses it"
 
-    traffic.undelivered(watched)  # so that no stream starts with a cold cache
     with controller.frozen() if freeze else nullcontext():
+        # One process plays every switch, and after a cut it goes through all their caches in turn. So drop what the
+        # lab's own checks have left there, and warm the cache for the streams alone.
+        testbed.ovs.appctl("revalidator/purge")
+        traffic.undelivered(watched)
         before = testbed.packets_sent(scenario.links)
         with traffic.streaming(watched) as streams:
             time.sleep(_BEFORE)

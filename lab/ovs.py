@@ -24,7 +24,9 @@ class OpenVSwitch:
         try:
             self.run("ovsdb-tool", "create")
             self._start("ovsdb-server", f"--remote=punix:{folder}/db.sock")
-            self.vsctl("--retry", "--no-wait", "init")
+            # Forwarding stops while ovs-vswitchd writes every port's counters to its database. Nothing reads them.
+            rarely = "other_config:stats-update-interval=86400000"
+            self.vsctl("--retry", "--no-wait", "init", "--", "set", "open_vswitch", ".", rarely)
             self._start("ovs-vswitchd", *(("--enable-dummy=override", "--disable-system") if dummy else ()))
         except BaseException:
             self.close()

@@ -5,17 +5,18 @@ import socket
 import subprocess
 import threading
 import time
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from sparewire.lab.cuts import measure_cut
 from sparewire.lab.sandbox import network_of as inside_host
 from sparewire.lab.session import start_session
-from sparewire.lab.traffic import flows_of
 from sparewire.planner.scenarios import named_scenario
 from sparewire.topologies.writers import network_to_yaml
 from support import network_of
-from support.command import sparewire
+from support.command import COMMAND, sparewire
+from support.dummy import free_port
 from support.networks import PRISM, meshed
 
 pytestmark = pytest.mark.lab
@@ -30,7 +31,7 @@ def lab(tmp_path, network, *flags):
 
 def survived(fault):
     """The stream came back without the controller: it ran for 0.1 s before the cut and 0.4 s after."""
-    return fault["undelivered"] == [] and fault["checked"] > 0 and fault["lost"] < 0.7 * fault["sent"]
+    return not fault["undelivered"] and fault["checked"] > 0 and fault["lost"] < 0.7 * fault["sent"]
 
 
 @pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
@@ -89,9 +90,14 @@ def test_bfd_finds_a_silent_cut_and_without_it_the_frozen_network_does_not(tmp_p
 def test_two_cuts_at_once_are_survived():
     session = start_session(meshed(PRISM + " A-E B-F C-D"), ["--scheme=bypass", "--failures=2", "--effort=0.01"])
     plan = session.controller.plan()
-    assert plan.unprotected == ()
+    assert {entry.reason for entry in plan.unprotected} == {"waits for the controller"}
     tunnel = plan.link_by_id["A-B"].bypasses[plan.demands[0].lsps[0].tunnels[0]]
-    # The worst pair: a link, and a link of the very tunnel that its LSP uses.
+    elsewhere = next(link for link in plan.link_by_id if link not in ("A-B", *tunnel.links))
+    # The switches do it alone while the LSP's own tunnel is whole; otherwise it takes the controller.
+    alone = named_scenario(session.network, f"A-B+{elsewhere}")
+    assert all(alone.name not in entry.scenarios for entry in plan.unprotected if entry.demand == "AB")
+    fault = measure_cut(session, alone, freeze=True)
+    assert survived(vars(fault)) and not fault.note
     fault = measure_cut(session, named_scenario(session.network, f"A-B+{tunnel.links[-1]}"))
     assert (fault.undelivered, fault.checked) == ((), 15)
 
@@ -101,10 +107,7 @@ def test_an_unsplit_span_plan_is_installed_and_survives():
     session = start_session(meshed(capacity=None), ["--scheme=span", "--max-tunnels=1"])
     assert session.controller.plan().scheme == "span"
     for link in ("A-B", "B-E"):
-        assert survived(
-            vars(measure_cut(session, named_scenario(session.network, link), freeze=True)) | {"undelivered": []}
-        )
-        assert session.traffic.undelivered(flows_of(session.controller.plan())) == []
+        assert survived(vars(measure_cut(session, named_scenario(session.network, link), freeze=True)))
 
 
 @pytest.mark.sandboxed
@@ -145,3 +148,16 @@ def test_ping_full_size_packets_and_bulk_tcp_survive_repeated_cuts(scheme):
             time.sleep(0.3)
             crossed = testbed.packets_sent(["B-C"])
             assert ping(1472) and testbed.packets_sent(["B-C"]) >= crossed + 2
+
+
+def test_the_labs_page_is_reached_from_outside_and_its_chart_is_written(tmp_path):
+    (path := tmp_path / "network.yaml").write_text(network_to_yaml(meshed("A-B B-C C-A")))
+    address, chart = f"127.0.0.1:{free_port()}", tmp_path / "outages.html"
+    command = [*COMMAND, "lab", path, "--cut=A-B", "--prompt", f"--web-address={address}", f"--html={chart}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as running:
+        running.stdout.readline()
+        with build_opener(ProxyHandler({})).open(f"http://{address}/metrics", timeout=60) as reply:
+            assert b"sparewire_" in reply.read()
+        running.communicate("exit\n")
+    assert running.returncode == 0
+    assert "A-B" in chart.read_text()
