@@ -1,0 +1,33 @@
+"""What users stored with a release opens whole in every later one. Never regenerate the files in formats/."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+from sparewire.api import load_network, plan_from_json, plan_to_json, verify
+from sparewire.controller.state import Archive
+from sparewire.controller.store import FILE_NAME, SqliteStore
+from sparewire.lab.rig import stored_rules
+from sparewire.southbound.ofctl import bundle_text
+from support import ROOT
+from support.simulator import SimulatedNetwork
+
+FORMATS = ROOT / "tests" / "formats"
+
+
+def test_a_plan_of_format_1():
+    text = (FORMATS / "plan-1.json").read_text()
+    assert verify(plan := plan_from_json(text)).ok
+    assert json.loads(plan_to_json(plan)) == json.loads(text)
+
+
+def test_a_state_of_format_1_keeps_its_edits_and_its_labels(tmp_path):
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as db:
+        db.executescript((FORMATS / "state-1.sql").read_text())
+    network, store = load_network(FORMATS / "network-1.yaml"), SqliteStore(tmp_path)
+    rules = bundle_text(stored_rules(network, Archive(store).load())[2])
+    assert sorted(rules.splitlines()) == (FORMATS / "state-1.rules").read_text().splitlines()
+    net = SimulatedNetwork(network, store=store)
+    net.cut(["D-E"])
+    net.settle(["A-C", "D-E"])
+    assert net.states() == {"d0": "protected", "d1": "parked", "added": "protected"}
