@@ -6,6 +6,7 @@ same code runs against simulated switches.
 """
 
 from collections.abc import Iterable
+from math import inf
 
 from sparewire.controller.journal import Journal
 from sparewire.controller.planning import Target
@@ -14,6 +15,7 @@ from sparewire.controller.settings import Settings
 from sparewire.controller.state import Archive
 from sparewire.controller.store import Store
 from sparewire.controller.topology import Topology
+from sparewire.controller.world import orphaned
 from sparewire.southbound.channel import (
     Answer,
     Applied,
@@ -32,6 +34,7 @@ from sparewire.southbound.rules import LABEL, Flow
 from sparewire.southbound.update import Stage
 
 _REFUSALS = 3  # in a row, before traffic is routed round a switch
+_SILENCE = 1.5  # seconds for which a switch may say nothing while others answer, at the usual probe interval
 _SETTLE_ROUNDS = 6  # of probes that find nothing new, before the first plan
 
 
@@ -47,13 +50,17 @@ class Controller:
         self.installer = Installer(
             self._report, drain=settings.drain_time, audit=settings.audit_interval, timeout=settings.timeout
         )
-        self._started = self._next_round = now
+        self._next_round = now
+        self._first_contact = inf
+        self._spoke: dict[int, int] = {}  # the round in which each connected switch last said anything
         self._planning = state.plan is not None
         self._inherited = False  # the switches carry LSPs that this controller has no record of
         self._aimed: object = None
         self._settled_version = self.topology.version
         self._upset_at: float | None = None  # the first change that the switches have not caught up with
         self._clean = False
+        if orphans := orphaned(state.intent, self.replanner.world):
+            self.journal.record("error", "", f"stored edits name what the network no longer has: {', '.join(orphans)}")
 
     @property
     def admitted(self) -> bool:
@@ -80,6 +87,7 @@ class Controller:
         topology.now = now
         channel = installer.devices[dpid].channel if dpid in installer.devices else None
         if isinstance(message, Connected):
+            self._first_contact = min(self._first_contact, now)
             if channel is not None:
                 channel.close()
             installer.connected(dpid, message.channel)
@@ -89,8 +97,8 @@ class Controller:
             return
         elif isinstance(message, Disconnected):
             if message.channel is channel:
-                installer.disconnected(dpid)
-                topology.disconnected(dpid)
+                self._disconnect(dpid)
+            return
         elif isinstance(message, PortChanged):
             self._send(topology.port_changed(message))
         elif isinstance(message, PacketIn):
@@ -101,6 +109,7 @@ class Controller:
             installer.answered(message, now)
             if not self._planning:
                 self._explore(message)
+        self._spoke[dpid] = topology.discovery.round
 
     def step(self, now: float) -> float:
         """Do what is due, and return the time at which to be called again if no message comes."""
@@ -123,14 +132,25 @@ class Controller:
         discovery, interval = self.topology.discovery, self.settings.probe_interval
         self._next_round = now + interval
         self._send(discovery.next_round())
-        for dpid in discovery.ports:
+        # TCP takes many minutes to notice a dead switch. If others have answered since, the delay is not our own.
+        answered = max(self._spoke.values(), default=0)
+        for dpid, spoke in list(self._spoke.items()):
             device = self.installer.devices[dpid]
+            alone = answered - spoke >= max(_SILENCE / interval, _SETTLE_ROUNDS)
             if (
                 device.channel
                 and not device.request
-                and discovery.silent_rounds(dpid) * interval > self.settings.timeout
+                and (alone or (discovery.round - spoke) * interval > self.settings.timeout)
             ):
-                device.channel.close()  # TCP alone would take many minutes to notice
+                device.channel.close()
+                self._disconnect(dpid)
+                if alone:
+                    self.topology.hurry()
+
+    def _disconnect(self, dpid: int) -> None:
+        del self._spoke[dpid]
+        self.installer.disconnected(dpid)
+        self.topology.disconnected(dpid)
 
     def _explore(self, answer: Answer) -> None:
         """Before the first plan: take over the hosts in a switch's rules, and probe as soon as probes can return."""
@@ -150,8 +170,8 @@ class Controller:
         if listed and listed <= self.replanner.world.network.link_by_id.keys():
             return True
         quiet = now - self.topology.changed_at >= _SETTLE_ROUNDS * settings.probe_interval
-        overdue = now - self._started >= 3 * settings.grace
-        return overdue or (quiet and (not self._inherited or now - self._started >= settings.grace))
+        overdue = now - self._first_contact >= 3 * settings.grace
+        return overdue or (quiet and (not self._inherited or now - self._first_contact >= settings.grace))
 
     def _aim(self, target: Target | None) -> None:
         if target is None:
@@ -180,6 +200,8 @@ class Controller:
             return
         self._send(self.topology.hosts.answers())
         self._settled_version = self.topology.version
+        if self.topology.away.keys() <= self.topology.lost or self._upset_at is not None:
+            self.topology.hurried_at = inf  # but not while a silent switch is still to be routed round
         if self._upset_at is not None:
             seconds, self._upset_at = now - self._upset_at, None
             self.journal.record("installed", "", f"the switches confirmed it after {seconds * 1000:.0f} ms", seconds)
@@ -200,7 +222,7 @@ class Controller:
             "drift": f"{count} rules of switch {name} were changed from outside; repairing them",
         }
         self.journal.record(kind, name, texts[kind])
-        if kind == "refused" and count >= _REFUSALS:
+        if kind == "timeout" or (kind == "refused" and count >= _REFUSALS):
             self.topology.shun(dpid)
 
     def _send(self, frames: Iterable[Outgoing]) -> None:

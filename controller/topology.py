@@ -18,6 +18,7 @@ from sparewire.southbound.rules import PROBE
 
 PACKET_INS = 200  # a second from one port, good probes aside
 _MOST_DOUBLINGS = 5
+_HURRIED_GRACE = 2.0  # seconds that a repair waits for a switch that is away
 _SHUN_TIME = 30.0  # seconds before a switch that refused its rules is tried again
 
 
@@ -28,6 +29,7 @@ class Topology:
         self.version = 0  # rises whenever `world` may give something new
         self.switches = {switch.dpid: switch for switch in seen.switches}
         self.away = dict.fromkeys(self.switches, now)  # since when each unconnected switch has been
+        self.hurried_at = inf  # since when traffic may have been waiting for a repair
         self.lost: set[int] = set()  # away for longer than the grace period
         known = (Wire(wire.ends, wire.up, wire.speed) for wire in seen.wires)
         self.discovery = Discovery(secrets.token_bytes(32), self._wire_changed, known)
@@ -68,7 +70,10 @@ class Topology:
 
     def connected(self, message: Connected) -> None:
         dpid = message.dpid
-        self.switches[dpid] = SeenSwitch(dpid, message.name, message.meters)
+        # A name stays with its switch, since edits refer to it. Many real switches are all called br0.
+        taken = any(other.name == message.name for other in self.switches.values())
+        own = self.switches[dpid].name if dpid in self.switches else "" if taken else message.name
+        self.switches[dpid] = SeenSwitch(dpid, own, message.meters)
         self.away.pop(dpid, None)
         self.lost.discard(dpid)
         self._change("switch-up", name := self.name(dpid), f"switch {name} connected")
@@ -107,11 +112,17 @@ class Topology:
             place = f"{self.name(host.port.dpid)} port {host.port.number}"
             self._change("host", host.address, f"host {host.address} is on {place}")
 
+    def hurry(self) -> None:
+        """Traffic may be lost until the next update, so do not wait long for switches that are away."""
+        self.hurried_at = min(self.hurried_at, self.now)
+
     def shun(self, dpid: int) -> None:
         """Route round a switch that will not take its rules."""
         if dpid not in self._refusing:
             self._refusing[dpid] = self.now + _SHUN_TIME
-            self._change("switch-lost", name := self.name(dpid), f"switch {name} refuses rules: routing round it")
+            self._change(
+                "switch-lost", name := self.name(dpid), f"switch {name} does not take its rules: routing round it"
+            )
 
     def run_timers(self) -> float:
         """Act on the timers that are due, and return the time of the next hold's end."""
@@ -123,7 +134,9 @@ class Topology:
         for dpid, since in list(self.away.items()):
             if now - since >= settings.retire_after:
                 self._retire(dpid)
-            elif now - since >= settings.grace and dpid not in self.lost:
+            elif dpid not in self.lost and now >= min(
+                since + settings.grace, max(since, self.hurried_at) + _HURRIED_GRACE
+            ):
                 self.lost.add(dpid)
                 self._change("switch-lost", name := self.name(dpid), f"switch {name} is out of touch: routing round it")
         for ends in [ends for ends, since in self._down_at.items() if now - since >= settings.retire_after]:
@@ -141,6 +154,7 @@ class Topology:
             self._flaps[ends] = 0 if steady else min(self._flaps.get(ends, -1) + 1, _MOST_DOUBLINGS)
             self._down_at[ends] = self.now
             self._held.pop(ends, None)
+            self.hurry()
             self._change("link-down", link, f"link {link} is down: {why}")
             return
         self.hosts.forget(ends)

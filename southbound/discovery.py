@@ -86,9 +86,6 @@ class Discovery:
         state = self.ports.get(port.dpid, {}).get(port.number)
         return state is not None and state.live
 
-    def silent_rounds(self, dpid: int) -> int:
-        return self.round - self._returned[dpid]
-
     def next_round(self) -> Iterator[Outgoing]:
         self.round += 1
         for dpid in self.ports:

@@ -1,0 +1,52 @@
+"""One switch that misbehaves must not keep the rest of the network from being repaired. Times are simulated."""
+
+import pytest
+
+from support.networks import meshed
+from support.simulator import SimulatedNetwork
+
+F = 6
+
+
+@pytest.fixture
+def net():
+    net = SimulatedNetwork(meshed(), bfd=False)
+    net.settle()
+    return net
+
+
+def test_one_that_never_confirms_is_routed_round(net):
+    net.swallows_answer = lambda dpid, change: dpid == F
+    net.cut(["A-B"], silent=True)
+    net.run_until(lambda: "AB" not in net.undelivered(), 13)
+    assert net.events("switch-lost")[0].subject == "F"
+
+
+def test_one_that_is_away_delays_a_repair_only_briefly(net):
+    net.unreachable = {F}
+    net.disconnect(F)
+    net.cut(["A-B"], silent=True)
+    net.run_until(lambda: "AB" not in net.undelivered(), 4)
+
+
+def test_one_that_dies_in_silence_is_noticed(net):
+    transit = next(d for d in net.plan.demands if len(d.lsps[0].route.nodes) > 2)
+    dead = transit.lsps[0].route.nodes[1]
+    dpid = net.fabric.switches[dead].dpid
+    net.unreachable, net.lines[dpid].open = {dpid}, False
+    net.cut([link.id for link in net.network.links_at[dead]], silent=True)
+    net.run_until(lambda: net.states()[transit.name] != "protected", 2.1)
+    assert not net.controller.in_sync
+    net.run_until(lambda: transit.name not in net.undelivered(), 2.6)
+
+
+def test_switches_with_one_bridge_name_keep_the_names_that_they_were_given():
+    net = SimulatedNetwork(meshed(), listed=False)
+    net.names, net.unreachable = dict.fromkeys(net.names, "br0"), {1}
+    net.run_until(lambda: net.controller.settled)
+    named = net.controller.replanner.world.fabric.switches["br0"].dpid
+    net.unreachable = set()
+    net.connect(1)
+    net.pause(2)
+    switches = net.controller.replanner.world.fabric.switches
+    assert (switches["br0"].dpid, switches["dpid:1"].dpid) == (named, 1)
