@@ -55,7 +55,10 @@ class Hosts:
         if host.address in self.by_address:
             self._on_port[self.by_address[host.address].port] -= 1
         elif len(self.by_address) >= MOST_HOSTS or self._on_port[host.port] >= MOST_ON_A_PORT:
-            return False
+            # The oldest on the fullest port makes way. If it is still there, it is learned again when it is needed.
+            fullest = host.port if self._on_port[host.port] >= MOST_ON_A_PORT else self._on_port.most_common(1)[0][0]
+            del self.by_address[next(old.address for old in self.by_address.values() if old.port == fullest)]
+            self._on_port[fullest] -= 1
         self.by_address[host.address] = host
         self._on_port[host.port] += 1
         return True

@@ -9,7 +9,7 @@ from sparewire.controller.world import World
 from sparewire.planner.bottleneck import bottleneck
 from sparewire.planner.merit import exposed
 from sparewire.planner.options import Options
-from sparewire.planner.plan import Plan
+from sparewire.planner.plan import Plan, PlannedDemand
 from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
 from sparewire.southbound.circuits import Circuit, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
@@ -88,20 +88,24 @@ def check_admission(before: Plan, after: Plan, demand: Demand) -> None:
 
 
 def check_drain(before: Plan, after: Plan, world: World) -> None:
-    """Refuse a drain that leaves traffic with no other way, that of a drained switch itself aside."""
-    routed = {demand.name for demand in before.demands if demand.lsps}
-    stranded = [
-        demand.name
-        for demand in after.demands
-        if not demand.lsps
-        and demand.name in routed
-        and world.intent.drained_switches.isdisjoint((demand.source, demand.target))
-    ]
-    if stranded:
+    """Refuse a drain that leaves traffic with no route or no room, that of a drained switch itself aside."""
+    own = {x.name for x in after.demands if not world.intent.drained_switches.isdisjoint((x.source, x.target))}
+    if stranded := [name for name in _demoted(before, after) if name not in own]:
         some = ", ".join(stranded[:5]) + (f" and {len(stranded) - 5} more" if len(stranded) > 5 else "")
-        raise Refusal(f"there is no other route for {some}; force the drain to go ahead anyway")
+        raise Refusal(f"there is no other route with room for {some}; force the drain to go ahead anyway")
 
 
 def newly_exposed(before: Plan, after: Plan) -> list[str]:
-    was = exposed(before)
-    return [name for name in exposed(after) if name not in was]
+    """The demands that have lost their protection, or even their capacity."""
+    was, demoted = exposed(before), set(_demoted(before, after))
+    return [name for name in exposed(after) if name not in was and name not in demoted] + sorted(demoted)
+
+
+def _demoted(before: Plan, after: Plan) -> list[str]:
+    """The demands that had a route with capacity reserved, or any route, and now have less."""
+
+    def standing(demand: PlannedDemand) -> int:
+        return sum(1 if lsp.best_effort else 2 for lsp in demand.lsps)
+
+    was = {demand.name: standing(demand) for demand in before.demands}
+    return [demand.name for demand in after.demands if standing(demand) < was.get(demand.name, 0)]

@@ -79,7 +79,7 @@ class Replanner:
         self._world: tuple[int, World] | None = None
         self.busy = self._unsaved = False
         self._tried: World | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._edited_at = 0.0
         self._optima: deque[Optimum] = deque(maxlen=4)
         self._search: _Search | None = None
         self._searched: Network | None = None  # the last network that a search finished on
@@ -138,7 +138,7 @@ class Replanner:
 
     def _search_is_due(self, now: float) -> bool:
         assert self.target is not None
-        quiet = now - self._topology.changed_at >= self._settings.quiet_time
+        quiet = now - max(self._topology.changed_at, self._edited_at) >= self._settings.quiet_time
         network = self.target.world.network
         return quiet and network != self._searched and all(plan is not self.target.plan for _, plan in self._optima)
 
@@ -211,6 +211,7 @@ class Replanner:
                 "planned", "", f"{text}: protection {plan.summary.protection:g}, {exposed} unprotected", seconds
             )
         if request and old:
+            self._edited_at = self._topology.now
             self._journal.record("request", "", request.text)
             request.reply.set_result(Granted(True, tuple(planning.newly_exposed(old.plan, target.plan))))
 

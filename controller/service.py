@@ -142,7 +142,10 @@ class Service(pb_grpc.ControllerServicer):
 
     @_answers
     def WhatIf(self, request: pb.WhatIfRequest, context: grpc.ServicerContext) -> pb.WhatIfResult:
-        plan = self._runtime.call(_plan)
+        plan, states = self._runtime.call(lambda c: (_plan(c), c.replanner.world.link_states))
+        for link in (part.removeprefix("link:") for part in request.failure.split("+")):
+            if states.get(link, "up") != "up":
+                raise Refusal(f"link {link} is {states[link]}, and the plan does not use it")
         return pb.WhatIfResult(**asdict(what_if(plan, named_scenario(plan.network, request.failure))))
 
     @_answers

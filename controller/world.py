@@ -99,9 +99,15 @@ def name_wires(settings: Settings, seen: Seen, names: Mapping[int, str]) -> Iter
     for wire in seen.wires:
         between[frozenset(names[end.dpid] for end in wire.ends)].append(wire)
     needs_capacity = settings.options.scheme in ("bypass", "both")
+    listed: dict[frozenset[str], list[Link]] = defaultdict(list)
     for link in settings.network.links:
-        if wires := between[frozenset((link.a, link.b))]:
+        listed[frozenset((link.a, link.b))].append(link)
+    incomplete = {ends for ends, links in listed.items() if len(between[ends]) < len(links)}
+    for link in settings.network.links:
+        if wires := between[ends := frozenset((link.a, link.b))]:
             wire = wires.pop(0)
+            if ends in incomplete:
+                link = _worst_of(link, listed[ends])
             unsized = link.capacity is None and needs_capacity
             yield replace(link, capacity=wire.speed or FALLBACK_CAPACITY) if unsized else link, wire
     taken = set(settings.network.link_by_id)
@@ -110,6 +116,19 @@ def name_wires(settings: Settings, seen: Seen, names: Mapping[int, str]) -> Iter
         link_id = next(x for n in count(1) if (x := f"{a}-{b}" + (f"#{n}" if n > 1 else "")) not in taken)
         taken.add(link_id)
         yield Link(id=link_id, a=a, b=b, capacity=settings.capacity or wire.speed or FALLBACK_CAPACITY), wire
+
+
+def orphaned(intent: Intent, world: World) -> list[str]:
+    """The edits that have no effect, because the file has renamed or dropped what they name. They stay stored."""
+    planned, nodes = {demand.name for demand in world.network.demands}, {node.name for node in world.network.nodes}
+    drains = sorted((intent.drained_links - world.fabric.links.keys()) | (intent.drained_switches - nodes))
+    return [f"demand {x.name}" for x in intent.added if x.name not in planned] + [f"the drain of {x}" for x in drains]
+
+
+def _worst_of(link: Link, parallel: list[Link]) -> Link:
+    """Until all of some parallel links have been seen, nobody knows which is which."""
+    capacity = min((other.capacity for other in parallel if other.capacity is not None), default=None)
+    return replace(link, capacity=capacity, srlgs=tuple(dict.fromkeys(x for other in parallel for x in other.srlgs)))
 
 
 def _release_lifelines(links: Iterable[Link], states: dict[str, str]) -> None:
@@ -125,9 +144,9 @@ def _release_lifelines(links: Iterable[Link], states: dict[str, str]) -> None:
 def _demands(settings: Settings, intent: Intent, switches: Mapping[str, Switch]) -> Iterator[Demand]:
     hidden = intent.removed | {demand.name for demand in intent.added}
     yield from (demand for demand in settings.network.demands if demand.name not in hidden)
-    yield from intent.added
     if not settings.network.demands:
         served = {frozenset((demand.source, demand.target)) for demand in intent.added if not demand.one_way}
         for a, b in combinations((name for name, switch in switches.items() if switch.destinations), 2):
             if frozenset((a, b)) not in served and f"{a}~{b}" not in hidden:
                 yield Demand(name=f"{a}~{b}", source=a, target=b, rate=settings.mesh_rate or NOMINAL_RATE)
+    yield from intent.added

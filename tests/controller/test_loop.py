@@ -1,10 +1,12 @@
 """The controller against simulated switches."""
 
 from dataclasses import replace
+from ipaddress import IPv4Address
 
 import pytest
 
 from sparewire.controller import edits
+from sparewire.controller.hosts import MOST_ON_A_PORT, Hosts
 from sparewire.controller.intent import Conflict, Refusal
 from sparewire.controller.status import status_of
 from sparewire.controller.store import SqliteStore, StoreError
@@ -12,13 +14,14 @@ from sparewire.controller.topology import PACKET_INS
 from sparewire.planner.merit import reserved
 from sparewire.planner.scenarios import scenarios
 from sparewire.southbound.channel import PacketIn
+from sparewire.southbound.fabric import Host, Port, with_dpids
 from sparewire.southbound.frames import arp_frame, read_sighting
 from sparewire.southbound.walker import walk_plan
 from sparewire.topologies.errors import InputError
 from sparewire.topologies.load import load_network
 from sparewire.topologies.model import Demand
 from support import network_of
-from support.networks import meshed
+from support.networks import PRISM, meshed
 from support.simulator import QUICK, SimulatedNetwork
 
 
@@ -250,7 +253,7 @@ def test_an_edit_is_reported_as_installed():
 
 def test_a_drain_that_strands_traffic_needs_force():
     net = settled(network_of("A-B B-C C-A C-D", [("A", "D", 1)], 10))
-    with pytest.raises(Refusal, match="no other route for d0"):
+    with pytest.raises(Refusal, match="no other route with room for d0"):
         net.request(edits.drain("C-D"))
     assert net.request(edits.drain("C-D", force=True)).changed
     net.settle(["C-D"])
@@ -320,3 +323,46 @@ def test_a_host_cannot_claim_another_switchs_address_or_flood_the_controller():
     net.pause(1)
     assert net.controller.topology.hosts.by_address[f.address] == f
     assert net.controller.journal.totals["packet-ins-dropped"] >= 1000 - PACKET_INS
+
+
+def test_a_drain_that_would_overload_the_detour_is_refused():
+    net = settled(network_of("A-B:100 B-C:10 C-A:10", [demand("big", rate=80)]), "path")
+    with pytest.raises(Refusal, match="no other route with room for big"):
+        net.request(edits.drain("A-B"))
+    assert net.request(edits.add_demand(demand("high", rate=80, priority=1, protected=0))).exposed == ("big",)
+
+
+def test_an_unidentified_parallel_link_counts_as_the_smallest():
+    net = SimulatedNetwork(network_of("A-B:100 A-B:1 B-C:100 C-A:100", [demand(rate=20)]))
+    net.cut(["A-B"])
+    assert net.settle(["A-B"]).link_by_id["A-B"].capacity == 1
+    assert lsp(net, "new").route.nodes == ("A", "C", "B")
+    net.repair(["A-B"])
+    assert [link.capacity for link in net.settle().links[:2]] == [100, 1]
+
+
+def test_edits_that_a_renamed_node_orphans_are_reported():
+    net = settled()
+    net.request(edits.add_demand(demand()))
+    net.request(edits.drain("A"))
+    renamed = network_of(PRISM.replace("A", "Z"), [("Z", "B", 1)], 100)
+    net.settings = replace(net.settings, network=with_dpids(renamed))
+    net.restart_controller()
+    assert net.events("error")[0].text.endswith("demand new, the drain of A")
+
+
+def test_a_full_port_makes_way_for_a_new_host():
+    hosts, port = Hosts(()), Port(1, 1)
+    for number in range(1, MOST_ON_A_PORT + 2):
+        assert hosts.learn(Host(str(IPv4Address("198.18.0.0") + number), "02:00:00:00:00:01", port))
+    assert (len(hosts.by_address), "198.18.0.1" in hosts.by_address) == (MOST_ON_A_PORT, False)
+
+
+def test_a_one_way_demand_does_not_take_the_meshs_traffic():
+    net = SimulatedNetwork(meshed(), listed=False)
+    net.run_until(lambda: net.controller.settled)
+    net.ask(net.fabric.switches["A"].hosts[0], net.fabric.switches["B"].hosts[0].address)
+    net.pause(1)
+    net.request(edits.add_demand(Demand(name="new", source="A", target="B", rate=1, one_way=True)))
+    circuits = net.controller.replanner.target.compiled.circuits
+    assert [circuits[name][0].dscp for name in ("A~B", "new")] == [0, 1]

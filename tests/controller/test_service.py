@@ -180,6 +180,14 @@ def test_state_from_a_later_release_is_refused_and_kept(tmp_path):
     assert sqlite3.connect(tmp_path / "state.sqlite").execute("SELECT * FROM records").fetchall() == [("format", "99")]
 
 
+def test_it_stops_cleanly_on_a_signal_and_the_switches_keep_their_rules(tmp_path):
+    with running(tmp_path, meshed()) as run:
+        before = dump(run)
+        run.controller.process.terminate()
+        assert run.controller.process.wait(60) == 0
+        assert dump(run) == before
+
+
 def test_an_absent_controller_is_one_clear_line():
     done = sparewire("status", f"--api={free_port()}")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
