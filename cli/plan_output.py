@@ -58,7 +58,7 @@ def print_summary(plan: Plan) -> None:
     say(f"Working {number(summary.working)} Mbit/s, protection {number(summary.protection)} Mbit/s{share}{cost}")
     if summary.lower_bound > 0:
         gap = max(summary.cost / summary.lower_bound - 1, 0)
-        say(f"Lower bound {number(summary.lower_bound)} ({summary.bound}): within {gap:.1%} of optimal")
+        say(f"Lower bound {number(summary.lower_bound)} ({summary.bound or 'as given'}): within {gap:.1%} of optimal")
     if plan.demands:
         exposed = {entry.demand for entry in plan.unprotected if entry.demand}
         covered = len(plan.demands) - len(exposed) if plan.options.protect else 0

@@ -76,7 +76,9 @@ def settle(network: Network, options: Options) -> Options:
     if not options.protect:
         scheme, options = "path", replace(options, method="ssr")  # working routes only
     elif scheme is None and not network.demands and unlimited:
-        raise InputError(f"nothing to plan from: no demands, and link {unlimited[0]} has no capacity; use --capacity")
+        loaded = any(link.working is not None for link in network.links)
+        hint = "use --scheme span for links with a working load" if loaded else "use --capacity"
+        raise InputError(f"nothing to plan from: no demands, and link {unlimited[0]} has no capacity; " + hint)
     elif scheme is None:
         scheme = "bypass" if not network.demands else "path" if unlimited else "both"
     if scheme not in METHODS:

@@ -7,8 +7,14 @@ from pathlib import Path
 from sparewire.topologies.errors import InputError
 
 
-def check_writable(path: Path | None) -> None:
-    """Refuse before long work, and not after it, a file that plainly cannot be written."""
+def check_writable(path: Path | None, *inputs: Path | None) -> None:
+    """Refuse before long work, and not after it, a file that plainly cannot be written or is among the `inputs`."""
+    if (
+        path is not None
+        and path.is_file()
+        and any(other and other.exists() and path.samefile(other) for other in inputs)
+    ):
+        raise InputError(f"{path}: the command would overwrite its own input; name another file")
     if path is not None and path.is_dir():
         raise InputError(f"{path}: cannot write: it is a folder")
     if path is not None and not path.absolute().parent.is_dir():

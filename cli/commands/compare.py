@@ -1,5 +1,6 @@
 """sparewire compare."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -43,7 +44,7 @@ def compare(
     from sparewire.planner.studies import compare as study
 
     check_one_format(as_json, as_csv)
-    check_writable(html)
+    check_writable(html, Path(source), reading.demands, reading.nodes)
     check_finite("--time-limit", time_limit)
     spelled = {scheme.lower(): scheme for scheme in study.ALL_SCHEMES}
     chosen = [spelled.get(name.strip().lower(), name) for name in schemes.split(",")]

@@ -44,7 +44,7 @@ def plan(
     from sparewire.planner.verify import verify as verify_plan
 
     options, network = planning.options(), reading.load(source)
-    check_writable(output)
+    check_writable(output, Path(source), reading.demands, reading.nodes)
     with watching() as watch:
         if starts == 1 and not pool.scheduler:
             made = make_plan(network, options, watch)
@@ -85,7 +85,8 @@ def verify(
     else:
         print_verdict(verdict)
         if rules and verdict.ok:
-            say(f"Walked {walks:,} packets through the compiled rules: each went as planned")
+            walked = f"Walked {walks:,} packets through the compiled rules: each went as planned"
+            say(walked if walks else "No rules were walked: the plan has no LSPs. Plan with --mesh RATE to have some.")
     raise typer.Exit(0 if verdict.ok else 1)
 
 

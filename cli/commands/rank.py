@@ -51,7 +51,7 @@ def rank(
     from sparewire.planner.studies import rank as study
 
     check_one_format(as_json, as_csv)
-    check_writable(html)
+    check_writable(html, Path(source), reading.demands, reading.nodes)
     check_finite("--build-cost", build_cost)
     network, candidates = reading.load(source), None
     if listed is not None or table is not None:

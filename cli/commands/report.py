@@ -38,10 +38,7 @@ def report(
     from sparewire.controller.web.document import document
     from sparewire.controller.web.page import map_page
 
-    check_writable(output)
-    inputs = [path for path in (Path(source), reading.demands, reading.nodes) if path]
-    if output.is_file() and any(path.is_file() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: the page would overwrite its own input")
+    check_writable(output, Path(source), reading.demands, reading.nodes)
     plan = _checked(Path(source), reading, planning) if _is_plan(Path(source)) else _made(source, reading, planning)
     write_atomically(output, map_page(plan.name, document(plan)))
     if output.is_file():  # and not a pipe, which may be standard output itself

@@ -93,6 +93,7 @@ def test_export_writes_tables_and_rules(run, tmp_path):
         (("plan", "path.yaml", "--modules", "10G"), "joined by a colon"),
         (("plan", "path.yaml", "--modules", "10G:-1"), "the cost '-1'"),
         (("plan", "both.yaml", "-o", "no/plan.json"), "there is no folder no"),
+        (("plan", "both.yaml", "-o", "./both.yaml"), "overwrite its own input"),
         (("verify", "both.yaml"), "both.yaml:2: not a plan"),
         (("verify", "absent.json"), "absent.json"),
     ],
