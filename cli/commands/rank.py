@@ -1,6 +1,7 @@
 """sparewire rank."""
 
 from dataclasses import asdict
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("a", "b", "net", "saved", "build_cost", "working", "protection", "measure", "exposed", "exact")
 _NUMBERS = ("build_cost", "metric", "cost", "capacity")
+_HEADER = f"the header must name a and b, and may name {', '.join(_NUMBERS)}"
 
 
 def register(app: typer.Typer) -> None:
@@ -93,13 +95,19 @@ def _read(path: Path, encoding: str | None) -> list["Candidate"]:
     from sparewire.topologies.text import read_text
 
     text = read_text(path, encoding)
-    rows = list(split_rows(text, max(",;\t", key=text.partition("\n")[0].count), Log(str(path))))
-    header = [cell.strip().lower().replace(" ", "_") for cell in rows[0][1]] if rows else []
-    if not {"a", "b"} <= set(header) <= {"a", "b", *_NUMBERS} or len(set(header)) < len(header):
-        raise InputError(f"{path}:1: the header must name a and b, and may name {', '.join(_NUMBERS)}")
-    if wide := [line for line, cells in rows if len(cells) > len(header)]:
-        raise InputError(f"{path}:{wide[0]}: more cells than the header has")
-    return [_candidate(f"{path}:{n}", dict(zip(header, map(unguard, cells), strict=False))) for n, cells in rows[1:]]
+    for delimiter in ",;\t":
+        rows = split_rows(text, delimiter, Log(str(path)))
+        for line, cells in rows:  # whatever stands above the header is a title
+            header = [cell.strip().lower().replace(" ", "_") for cell in cells]
+            if {"a", "b"} <= set(header):
+                named = [name for name in header if name]
+                if not set(named) <= {"a", "b", *_NUMBERS} or len(set(named)) < len(named):
+                    raise InputError(f"{path}:{line}: {_HEADER}")
+                records = [(number, list(zip_longest(header, map(unguard, row), fillvalue=""))) for number, row in rows]
+                if stray := [number for number, pairs in records if any(cell and not name for name, cell in pairs)]:
+                    raise InputError(f"{path}:{stray[0]}: more cells than the header has")
+                return [_candidate(f"{path}:{number}", dict(pairs)) for number, pairs in records]
+    raise InputError(f"{path}:1: {_HEADER}")
 
 
 def _candidate(where: str, cells: dict[str, str]) -> "Candidate":

@@ -45,3 +45,10 @@ def test_bad_candidates(run, flags, table, cause):
     Path("new.csv").write_text(table)
     status, out, err = run(f"rank ring.yaml {flags}")
     assert (status, out) == (2, "") and cause in err
+
+
+def test_candidates_may_have_a_title_and_empty_columns(run, tmp_path):
+    first = json.loads(run("rank ring.yaml --json --workers 1")[1])["rows"][0]
+    (tmp_path / "new.csv").write_text(f"New links, 2027\n\n;A;B;Build cost\n;{first['a']};{first['b']};7\n")
+    (row,) = json.loads(run("rank ring.yaml --candidates new.csv --json --workers 1")[1])["rows"]
+    assert (row["a"], row["b"], row["build_cost"]) == (first["a"], first["b"], 7)
