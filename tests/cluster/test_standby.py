@@ -17,7 +17,7 @@ from support.command import sparewire
 from support.etcd import EtcdServer
 from support.networks import meshed
 
-pytestmark = [pytest.mark.cluster, pytest.mark.lab, pytest.mark.sandboxed]
+pytestmark = [pytest.mark.cluster, pytest.mark.lab, pytest.mark.sandboxed, pytest.mark.timeout(120)]
 
 
 class Cluster:
@@ -29,6 +29,8 @@ class Cluster:
         self.leader.wait_for("the first to lead", lambda status: True)
         self.standby = ControllerProcess(SCRATCH / "second", flags, 6654, 50052)
         self.testbed = Testbed(network, [self.leader.target, self.standby.target])
+        # Open vSwitch reports its controllers' roles along with its statistics, which the lab has all but turned off.
+        self.testbed.ovs.vsctl("remove", "open_vswitch", ".", "other_config", "stats-update-interval")
         self.traffic = Traffic(self.testbed)
         self.before = Session(network, self.testbed, self.leader, self.traffic)
         self.after = replace(self.before, controller=self.standby)
