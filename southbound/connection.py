@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -30,6 +31,9 @@ log = logging.getLogger(__name__)
 # The framework numbers other apps' messages from a random start. Ours are an exchange's number under this mark.
 _XID_MARK, _XID_MASK = 0x5300_0000, 0x00FF_FFFF
 _CHUNK = 1 << 15
+# One bundle is encoded at a time, and whole before it is sent. A hundred threads that take turns at Python's lock are
+# several times slower, starve the echoes, and leave bundles open for longer than Open vSwitch allows.
+_ENCODING = threading.Lock()
 _IDLE = 1.0  # seconds; os-ken notices that a switch has gone only when it next sends to it
 
 
@@ -183,16 +187,13 @@ class Connection:
 
     def _write(self, xid: int, messages: Iterable[Any]) -> None:
         barrier = self.datapath.ofproto_parser.OFPBarrierRequest
-        chunk = bytearray()
-        for message in messages:
+        with nullcontext() if isinstance(messages, list) else _ENCODING:  # a list is a probe or the like
             # Only the closing barrier has the exchange's xid.
-            chunk += _serialized(message, _XID_MARK if isinstance(message, barrier) else xid)
-            if len(chunk) > _CHUNK:
-                self._door(partial(self.datapath.send, chunk))
-                chunk = bytearray()
+            data = b"".join(_serialized(x, _XID_MARK if isinstance(x, barrier) else xid) for x in messages)
         if xid != _XID_MARK:
-            chunk += _serialized(barrier(self.datapath), xid)
-        self._door(partial(self.datapath.send, chunk))
+            data += _serialized(barrier(self.datapath), xid)
+        for start in range(0, len(data), _CHUNK):
+            self._door(partial(self.datapath.send, data[start : start + _CHUNK]))
 
 
 class Switchboard:

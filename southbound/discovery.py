@@ -1,5 +1,6 @@
 """Link discovery from probes and port status. It reads no clock and sends nothing by itself."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -8,7 +9,7 @@ from sparewire.southbound.fabric import Port
 from sparewire.southbound.frames import Probe, probe_frame, read_probe
 from sparewire.southbound.rules import CONTROLLER
 
-MISSED_ROUNDS = 4  # a link that loses this many probes in a row, either way, is down
+MISSED_ROUNDS = 3  # a link that loses this many probes in a row, either way, is down
 
 Ends = tuple[Port, Port]  # the lower first
 Outgoing = tuple[Port, bytes]
@@ -46,12 +47,13 @@ class Discovery:
         self._key, self._on_change = key, on_change
         self._serial = 0
         self._returned: dict[int, int] = {}  # the last round that each switch handed back
+        self._receipts: dict[int, deque[tuple[int, int]]] = {}  # its last few, each with the round in which it came
         self._fresh_from: dict[Port, int] = {}  # probes up to this serial were sent before the port last changed
         self._one_way: dict[Port, tuple[Port, int]] = {}  # where a probe came from, until one goes the other way
 
     def switch_connected(self, dpid: int, ports: Mapping[int, PortState]) -> None:
         self.ports[dpid] = dict(ports)
-        self._returned[dpid] = self.round
+        self._returned[dpid], self._receipts[dpid] = self.round, deque(maxlen=8)
         for end, wire in self.wire_at.items():
             if end.dpid == dpid:
                 # Anything may have happened while it was away.
@@ -103,6 +105,7 @@ class Discovery:
         origin = probe.origin
         if origin == port and port.number == CONTROLLER:
             self._returned[port.dpid] = max(self._returned[port.dpid], probe.round)
+            self._receipts[port.dpid].append((probe.round, self.round))
             self._judge_silence(port.dpid)
             return []
         ends: Ends = (origin, port) if origin < port else (port, origin)
@@ -142,12 +145,18 @@ class Discovery:
         return wire
 
     def _judge_silence(self, dpid: int) -> None:
+        """Connections lag by different amounts. A probe is missing only if its sender had confirmed sending it before
+        the round that this switch has just returned began: it would then have come up this connection first.
+        """
         for number in self.ports[dpid]:
-            wire = self.wire_at.get(Port(dpid, number))
-            if wire is not None and wire.up and all(end.dpid in self._returned for end in wire.ends):
-                last = min(wire.heard.get(end, wire.since) for end in wire.ends)
-                if min(self._returned[end.dpid] for end in wire.ends) - last >= MISSED_ROUNDS:
-                    self._set(wire, False, "probes are lost")
+            wire = self.wire_at.get(here := Port(dpid, number))
+            if wire is None or not wire.up:
+                continue
+            sender = wire.ends[wire.ends[0] == here].dpid
+            receipts = self._receipts[sender] if sender in self._returned else ()
+            sent = max((round_ for round_, at in receipts if at < self._returned[dpid]), default=0)
+            if sent - wire.heard.get(here, wire.since) >= MISSED_ROUNDS:
+                self._set(wire, False, "probes are lost")
 
     def _set(self, wire: Wire, up: bool, why: str) -> None:
         if not up:

@@ -212,3 +212,12 @@ def test_status_shows_no_backup_that_the_tables_lack(net, notified):
     net.settle()
     assert all_protected(net)
     assert net.controller.journal.totals["audit-repairs"] == 1
+
+
+def test_connections_that_lag_by_different_amounts_do_not_make_a_link_dead(net):
+    # A's connection is stuck behind a large bundle; when it clears, B's is the one that is slow to be read.
+    net.lines[1]._down = net.now + 1.3
+    net.pause(1.25)
+    net.lines[2]._up = net.now + 0.3
+    net.pause(3)
+    assert net.events("link-down") == []
