@@ -131,7 +131,7 @@ class Controller:
     def _probe(self, now: float) -> None:
         discovery, interval = self.topology.discovery, self.settings.probe_interval
         self._next_round = now + interval
-        self._send(discovery.next_round())
+        self._send(discovery.next_round({dpid for dpid, device in self.installer.devices.items() if device.request}))
         # TCP takes many minutes to notice a dead switch. If others have answered since, the delay is not our own.
         answered = max(self._spoke.values(), default=0)
         for dpid, spoke in list(self._spoke.items()):

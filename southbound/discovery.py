@@ -1,7 +1,7 @@
 """Link discovery from probes and port status. It reads no clock and sends nothing by itself."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from sparewire.southbound.channel import PortState
@@ -88,9 +88,10 @@ class Discovery:
         state = self.ports.get(port.dpid, {}).get(port.number)
         return state is not None and state.live
 
-    def next_round(self) -> Iterator[Outgoing]:
+    def next_round(self, busy: Collection[int] = ()) -> Iterator[Outgoing]:
+        """Probes would pile up behind a `busy` switch's bundle, and their burst overflow its neighbours' queues."""
         self.round += 1
-        for dpid in self.ports:
+        for dpid in (dpid for dpid in self.ports if dpid not in busy):
             yield from self.probes_from(dpid)
             yield self._probe(Port(dpid, CONTROLLER))
 
