@@ -5,11 +5,14 @@ import re
 import subprocess
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sparewire.lab.sandbox import LabError, search_path
 from sparewire.southbound.ofctl import flow_text, group_text
 from sparewire.southbound.rules import COOKIE, GROUP_IDS, METER_IDS, Flow, Group, Meter, Table
+
+_NICENESS = -15
 
 
 class OpenVSwitch:
@@ -82,23 +85,13 @@ class OpenVSwitch:
         yield from map(str, found ^ {rule for rule in want.values() if isinstance(rule, Meter)})
 
     def _start(self, program: str, *options: str) -> None:
-        # Ahead of other work, as Open vSwitch's own start-up script has it. Without root, nice only warns.
-        command = [
-            "nice",
-            "-n",
-            str(-10 - os.nice(0)),
-            program,
-            *options,
-            "--pidfile",
-            "--log-file",
-            "-vconsole:off",
-            "-vsyslog:off",
-        ]
+        command = [program, *options, "--pidfile", "--log-file", "-vconsole:off", "-vsyslog:off"]
         null = subprocess.DEVNULL
         daemon = subprocess.Popen(
             command, env=self._environment, stdin=null, stdout=null, stderr=null, start_new_session=True
         )
         self._daemons.append(daemon)
+        _favour(daemon.pid)
         while not (self.folder / f"{program}.pid").exists():
             if daemon.poll() is not None:
                 log = self.folder / f"{program}.log"
@@ -106,3 +99,14 @@ class OpenVSwitch:
                     f"{program} did not start: {log.read_text()[-500:] if log.exists() else daemon.returncode}"
                 )
             time.sleep(0.01)
+
+
+def _favour(pid: int) -> None:
+    """Put a daemon ahead of other work, if we may. One that waits for a core lets all its BFD sessions expire at once.
+
+    Where the kernel shares the cores out by session, a process's own niceness counts only inside its session.
+    """
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, _NICENESS)
+    with suppress(OSError):
+        Path(f"/proc/{pid}/autogroup").write_text(str(_NICENESS))
