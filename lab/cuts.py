@@ -28,6 +28,7 @@ class Fault:
     outage_ms: float  # the longest gap in any stream
     lost: int
     sent: int
+    resumed: bool = True  # False: a stream never came back, so its outage is only as long as it was watched
     replanned_ms: float | None  # from the controller's hearing of it until the switches confirmed the new plan
     checked: int  # demands that had to get through
     undelivered: tuple[str, ...]  # those of them that did not
@@ -104,6 +105,7 @@ def measure_cut(session: Session, scenario: Scenario, *, freeze: bool = False, s
         outage_ms=round(1000 * max((stream.outage for stream in streams), default=0), 1),
         lost=sum(stream.lost for stream in streams),
         sent=sum(stream.sent for stream in streams),
+        resumed=all(stream.resumed for stream in streams),
         replanned_ms=round(1000 * sum(replanned), 1) if replanned else None,
         checked=len({flow.demand for flow in (promised if freeze else reachable)}),
         undelivered=tuple(dict.fromkeys(flow.demand for flow in dead)),

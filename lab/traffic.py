@@ -17,6 +17,7 @@ from sparewire.planner.plan import Plan
 from sparewire.southbound.circuits import code_points, directions
 
 RATE = 1000  # packets a second in each stream
+_TAIL = 20  # packets
 _PORT = 5001
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 _PAYLOAD = struct.Struct("!QI")  # a number for the stream, and one for the packet
@@ -42,6 +43,11 @@ class Stream:
     @property
     def lost(self) -> int:
         return self.sent - len(self.arrivals)
+
+    @property
+    def resumed(self) -> bool:
+        """Whether packets were arriving at its end."""
+        return any(number in self.arrivals for number in range(self.sent - _TAIL, self.sent))
 
     @property
     def outage(self) -> float:

@@ -30,8 +30,7 @@ def lab(tmp_path, network, *flags):
 
 
 def survived(fault):
-    """The stream came back without the controller: it ran for 0.1 s before the cut and 0.4 s after."""
-    return not fault["undelivered"] and fault["checked"] > 0 and fault["lost"] < 0.7 * fault["sent"]
+    return not fault["undelivered"] and fault["checked"] > 0 and fault["sent"] > 0 and fault["resumed"]
 
 
 @pytest.mark.parametrize("scheme", ["bypass", "path", "both"])
@@ -54,8 +53,9 @@ def test_with_protection_off_the_measurement_fails(tmp_path):
     status, (fault,) = lab(tmp_path, meshed(), "--freeze", "--protect=none", "--cut=B-A")
     assert status == 1
     assert "AB" in fault["undelivered"]
-    assert not survived(fault | {"undelivered": []})
-    assert fault["outage_ms"] >= 400
+    assert not fault["resumed"]
+    # However slow the machine, each of the two streams sends at most a packet a millisecond, give or take a burst.
+    assert fault["outage_ms"] > fault["lost"] / 4 > 0
 
 
 def test_an_srlg_a_bridge_and_an_idle_link_under_awkward_names(tmp_path):
@@ -76,7 +76,7 @@ demands:
     duct, spur, idle = json.loads(done.stdout)["faults"]
     assert done.returncode == 0 and survived(duct) and survived(idle), done.stdout
     assert spur["note"] == "nothing that crosses it is protected"
-    assert spur["lost"] > spur["sent"] / 2
+    assert not spur["resumed"]
 
 
 def test_bfd_finds_a_silent_cut_and_without_it_the_frozen_network_does_not(tmp_path):

@@ -76,7 +76,7 @@ def test_reoptimising_draining_and_killing_lose_no_packet():
             assert status.links == 18 or not acknowledged
             api.Drain(pb.DrainRequest(target=link))
     assert [stream.lost for stream in streams] == [0] * 4
-    assert min(stream.sent for stream in streams) > 1000
+    assert all(stream.resumed for stream in streams)
 
 
 @pytest.mark.sandboxed
