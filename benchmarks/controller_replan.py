@@ -52,7 +52,9 @@ def disturbed(old: Compiled, new: Compiled, fabric: Fabric, link: str) -> tuple[
     tunnels = [
         tunnel for tunnel in tunnels if {tunnel.path[0][0], tunnel.path[-1][2]} != ends
     ]  # the link's own go with it
-    changed = sum(old.parts_of(name) != new.parts_of(name) for name in names) + sum(x not in new.parts for x in tunnels)
+    changed = sum([x.rules for x in old.needs[name]] != [x.rules for x in new.needs[name]] for name in names) + sum(
+        x not in new.parts for x in tunnels
+    )
     return len(names) + len(tunnels), changed
 
 

@@ -11,7 +11,7 @@ from sparewire.planner.merit import exposed
 from sparewire.planner.options import Options
 from sparewire.planner.plan import Plan, PlannedDemand
 from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
-from sparewire.southbound.circuits import Circuit, directions
+from sparewire.southbound.circuits import Circuit, code_points, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
 from sparewire.topologies.model import Demand, Network
 
@@ -64,13 +64,15 @@ def make_target(
     controller is away. Removing the rules could only lose packets.
     """
     dpids = {name: switch.dpid for name, switch in world.fabric.switches.items()}
+    stranded = [demand for demand in plan.demands if not demand.lsps]
+    points = code_points(plan.demands) if stranded else {}
+    # What a circuit takes in is kept up to date, or it could claim the packets of another.
     parked = tuple(
-        circuit
-        for demand in plan.demands
-        if not demand.lsps
+        circuit._replace(destinations=world.fabric.switches[b].destinations, dscp=points[demand.name, a])
+        for demand in stranded
         for circuit in live.get(demand.name, ())
-        if (circuit.working[0][0], circuit.working[-1][2])
-        in [(dpids.get(a), dpids.get(b)) for a, b in directions(demand)]
+        for a, b in directions(demand)
+        if (circuit.working[0][0], circuit.working[-1][2]) == (dpids.get(a), dpids.get(b))
     )
     compiled = compile_plan(plan, world.fabric, previous, parked=parked, police=police)
     return Target(world=world, plan=plan, compiled=compiled, parked=parked)

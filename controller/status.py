@@ -1,13 +1,16 @@
 """The controller's account of the network. It counts only rules that switches have confirmed, on links that are up."""
 
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property, partial
+from itertools import chain, permutations
 
 from sparewire.controller.loop import Controller
 from sparewire.controller.planning import Target
+from sparewire.controller.world import World
 from sparewire.planner.plan import PlannedDemand
 from sparewire.southbound.fabric import Host, Port
-from sparewire.southbound.rules import Table
+from sparewire.southbound.rules import Rule
 
 CARRIED = ("protected", "unprotected")
 
@@ -49,9 +52,23 @@ class Status:
     switches: tuple[SwitchStatus, ...]
     links: tuple[LinkStatus, ...]
     hosts: tuple[Host, ...]
-    demands: tuple[DemandStatus, ...]
     in_sync: bool
     settled: bool
+    judge: Callable[[], tuple[DemandStatus, ...]]
+
+    @cached_property
+    def demands(self) -> tuple[DemandStatus, ...]:
+        """As they were when the status was taken. Ask outside the loop: repairs must not wait for this."""
+        return self.judge()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Evidence:
+    """What the switches and probes have shown, at one moment."""
+
+    lacking: Mapping[int, list[tuple[Rule, ...]] | None]  # by dpid: see `Installer.lacking`
+    up: Collection[Port]
+    proven: Collection[Port]
 
 
 def status_of(controller: Controller) -> Status:
@@ -73,51 +90,63 @@ def status_of(controller: Controller) -> Status:
         planned = target.plan.link_by_id.get(link_id) if target else None
         sizes = (planned.capacity, planned.working, planned.protection) if planned else (None, 0, 0)
         links.append(LinkStatus(link_id, a, at_a.number, b, at_b.number, world.link_states[link_id], *sizes))
-    if target is None:
-        demands = tuple(DemandStatus(demand.name, "down", "not planned yet") for demand in world.network.demands)
-    else:
-        demands = _demands(controller, target)
     return Status(
         switches=switches,
         links=tuple(links),
         hosts=world.seen.hosts,
-        demands=demands,
         in_sync=controller.in_sync,
         settled=controller.settled,
+        judge=partial(_demands, target, _evidence(controller, target)) if target else partial(_unplanned, world),
     )
 
 
-def _demands(controller: Controller, target: Target) -> tuple[DemandStatus, ...]:
-    compiled, installer, wire_at = target.compiled, controller.installer, controller.topology.discovery.wire_at
-    reasons = {entry.demand: entry.reason for entry in target.plan.unprotected}
-    proven = {end for end, wire in wire_at.items() if wire.up and wire.confirmed}
-    all_well = controller.in_sync
+def _evidence(controller: Controller, target: Target) -> _Evidence:
+    wires = [wire for wire in controller.topology.discovery.wires.values() if wire.up]
+    return _Evidence(
+        lacking={dpid: controller.installer.lacking(dpid, table) for dpid, table in target.compiled.rules.items()},
+        up={end for wire in wires for end in wire.ends},
+        proven={end for wire in wires if wire.confirmed for end in wire.ends},
+    )
 
-    def holds(dpid: int, rules: Table) -> bool:
-        table = installer.confirmed(dpid)
-        return table is not None and all(table.get(key) == rule for key, rule in rules.items())
 
-    @cache
-    def holds_edge(dpid: int) -> bool:
-        return holds(dpid, compiled.edge[dpid])
+def _unplanned(world: World) -> tuple[DemandStatus, ...]:
+    return tuple(DemandStatus(demand.name, "down", "not planned yet") for demand in world.network.demands)
+
+
+def _demands(target: Target, evidence: _Evidence) -> tuple[DemandStatus, ...]:
+    compiled, plan = target.compiled, target.plan
+    reasons = {entry.demand: entry.reason for entry in plan.unprotected}
+    ports = target.world.fabric.links
+    hops = [(*near, *far) for link in plan.links for near, far in permutations(ports[link.id].values())]
+    down, unproven = ({hop for hop in hops if hop[:2] not in good} for good in (evidence.up, evidence.proven))
+    # Tables are made of the parts' very rules, and ids are far quicker to look up than rules.
+    lacking: set[int] = set()
+    doubted = set()
+    for dpid, lots in evidence.lacking.items():
+        own = set(map(id, chain.from_iterable(lots or ())))
+        lacking |= own
+        if lots is None or (own and not own.isdisjoint(map(id, compiled.edge[dpid].values()))):
+            doubted.add(dpid)
+
+    def confirmed(name: str) -> bool:
+        parts = compiled.needs[name]
+        return (not doubted or all(doubted.isdisjoint(part.dpids) for part in parts)) and (
+            not lacking or all(lacking.isdisjoint(map(id, part.rules)) for part in parts)
+        )
 
     def judge(demand: PlannedDemand) -> tuple[str, str]:
         circuits = compiled.circuits[demand.name]
         if not demand.lsps:
             return "parked" if circuits else "down", reasons[demand.name]
-        if not all_well:
-            working = {Port(*hop[:2]) for circuit in circuits for hop in circuit.working}
-            if any(port not in wire_at or not wire_at[port].up for port in working):
-                return "repairing", "a link of its route is down"
-            tables = [item for part in compiled.parts_of(demand.name) for item in part.rules.items()]
-            if not working <= proven or not all(holds_edge(dpid) and holds(dpid, rules) for dpid, rules in tables):
-                return "unconfirmed", "a switch has not confirmed its rules or links"
-            spare = (hop for circuit in circuits for path in (circuit.standby, *circuit.tunnels) for hop in path)
-            if not proven.issuperset(Port(*hop[:2]) for hop in spare):
-                return "unprotected", "a link of its backup is down"
+        if down and not all(down.isdisjoint(x.working) for x in circuits):
+            return "repairing", "a link of its route is down"
+        if (unproven and not all(unproven.isdisjoint(x.working) for x in circuits)) or not confirmed(demand.name):
+            return "unconfirmed", "a switch has not confirmed its rules or links"
+        if unproven and not all(unproven.isdisjoint(chain(x.standby, *x.tunnels)) for x in circuits):
+            return "unprotected", "a link of its backup is down"
         if not all(circuit.destinations for circuit in circuits):
             return "down", "no host or prefix is known at one end"
-        if demand.name in reasons or not target.plan.options.protect:
+        if demand.name in reasons or not plan.options.protect:
             return "unprotected", reasons.get(demand.name, "protection is off")
         return "protected", ""
 
@@ -128,5 +157,5 @@ def _demands(controller: Controller, target: Target) -> tuple[DemandStatus, ...]
             demand.lsps[0].route.nodes if demand.lsps else (),
             next((circuit.dscp for circuit in compiled.circuits[demand.name]), 0),
         )
-        for demand in target.plan.demands
+        for demand in plan.demands
     )

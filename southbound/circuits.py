@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 from sparewire.planner.plan import Plan, PlannedDemand, Route
@@ -11,6 +12,7 @@ from sparewire.topologies.model import Demand
 
 Hop = tuple[int, int, int, int]  # from a dpid's port, to a dpid's port
 Path = tuple[Hop, ...]
+_ENDS = attrgetter("name", "source", "target", "one_way")  # all that code points depend on
 
 
 class Circuit(NamedTuple):
@@ -47,40 +49,44 @@ def code_points(demands: Iterable[Demand]) -> dict[tuple[str, str], int]:
 class Resolver:
     """Turns one plan's routes into paths of ports."""
 
-    def __init__(self, plan: Plan, fabric: Fabric, police: bool = False) -> None:
+    def __init__(self, plan: Plan, fabric: Fabric, police: bool = False, old: "Resolver | None" = None) -> None:
+        """`unchanged` names routed demands whose circuits are sure to be those of `old`, without making them."""
         if not plan.installable or any(len(demand.lsps) > 1 for demand in plan.demands):
             raise InputError("this plan splits LSPs, which switches cannot do, so it cannot be installed")
-        self.fabric, self._demands, self._police = fabric, plan.demands, police
-        self._code_points = code_points(plan.demands)
-        self._hops: dict[tuple[str, str], Hop] = {}
-        for link, ends in fabric.links.items():
-            (a, at_a), (b, at_b) = ends.items()
-            self._hops[link, a], self._hops[link, b] = (*at_a, *at_b), (*at_b, *at_a)
+        if old is not None and (old.fabric, old._police) != (fabric, police):
+            old = None
+        self.fabric: Fabric = fabric
+        self._demands: tuple[PlannedDemand, ...] = plan.demands
+        self._police: bool = police
+        self._ends: list[object] = list(map(_ENDS, plan.demands))
+        self._code_points: dict[tuple[str, str], int] = (
+            old._code_points if old and old._ends == self._ends else code_points(plan.demands)
+        )
+        self._hops: dict[tuple[str, str], Hop] = old._hops if old else _hops_of(fabric)
         self._bypasses = {
             (link.id, index, route.nodes[0]): self._path(route)
             for link in (plan.links if plan.scheme != "path" else ())
             for index, tunnel in enumerate(link.bypasses)
             for route in (tunnel, tunnel.reversed())
         }
-        self._node_bypasses = {hops: self._path(route) for hops, route in plan.node_bypass_by_hops.items()}
+        self._node_bypasses: dict[tuple[str, ...], Path] = {
+            hops: self._path(route) for hops, route in plan.node_bypass_by_hops.items()
+        }
+        self.unchanged = self._unchanged_since(old) if old and old._node_bypasses == self._node_bypasses else set()
 
     def tunnels(self) -> list[Path]:
         """Every tunnel of the plan in both directions, whether or not an LSP uses it yet."""
         return [*self._bypasses.values(), *self._node_bypasses.values()]
 
-    def unchanged_since(self, old: "Resolver | None") -> set[str]:
-        """The routed demands whose circuits are sure to be as they were. This is much quicker than making them."""
-        if old is None or (old.fabric, old._police, old._node_bypasses) != (
-            self.fabric,
-            self._police,
-            self._node_bypasses,
-        ):
-            return set()
+    def _unchanged_since(self, old: "Resolver") -> set[str]:
         known = {demand.name: demand for demand in old._demands}
-        moved = {link for (link, _, _), _ in old._bypasses.items() ^ self._bypasses.items()}
-        remarked = {name for (name, _), _ in old._code_points.items() ^ self._code_points.items()}
-        same = (demand for demand in self._demands if demand.lsps and demand == known.get(demand.name))
-        return {demand.name for demand in same if moved.isdisjoint(demand.lsps[0].route.links)} - remarked
+        same = [x for x in self._demands if x.lsps and (x is (was := known.get(x.name)) or x == was)]
+        if moved := {link for (link, _, _), _ in old._bypasses.items() ^ self._bypasses.items()}:
+            same = [demand for demand in same if moved.isdisjoint(demand.lsps[0].route.links)]
+        names = {demand.name for demand in same}
+        if old._code_points is not self._code_points:
+            names -= {name for (name, _), _ in old._code_points.items() ^ self._code_points.items()}
+        return names
 
     def circuits(self, demand: PlannedDemand) -> tuple[Circuit, ...]:
         return tuple(self._each_way(demand))
@@ -107,3 +113,12 @@ class Resolver:
 
     def _path(self, route: Route, step: int = 1) -> Path:
         return tuple([self._hops[arc] for arc in zip(route.links[::step], route.nodes[::step], strict=False)])
+
+
+def _hops_of(fabric: Fabric) -> dict[tuple[str, str], Hop]:
+    """By link, and by the node that it leaves."""
+    hops = {}
+    for link, ends in fabric.links.items():
+        (a, at_a), (b, at_b) = ends.items()
+        hops[link, a], hops[link, b] = (*at_a, *at_b), (*at_b, *at_a)
+    return hops

@@ -1,8 +1,9 @@
 """From a plan to every switch's rules. Pure, and incremental when it is given its last result."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 from sparewire.planner.plan import Plan
@@ -11,29 +12,33 @@ from sparewire.southbound.edge import edge_rules
 from sparewire.southbound.fabric import Fabric
 from sparewire.southbound.mpls import Piece, Tunnel, pieces_of
 from sparewire.southbound.numbers import Numberer, Numbers
-from sparewire.southbound.rules import Key, Rule, Rules, key_of
+from sparewire.southbound.rules import Key, Revision, Rule, Rules, key_of
 
 
 class Part(NamedTuple):
-    """The rules of one piece, and the names of the numbers that they use."""
+    """A piece's rules, the switch of each, and the names of the numbers that they use. No two parts share a rule."""
 
-    rules: Rules
-    numbers: frozenset[str]
+    piece: Piece
+    dpids: tuple[int, ...]
+    rules: tuple[Rule, ...]
+    numbers: tuple[str, ...]
+
+    def placed(self) -> Iterator[tuple[int, Rule]]:
+        return zip(self.dpids, self.rules, strict=True)
 
 
 @dataclass(frozen=True)
 class Compiled:
-    rules: Rules = field(default_factory=dict)
+    rules: Mapping[int, Revision] = field(default_factory=dict)
     numbers: Numbers = field(default_factory=dict)
     circuits: Mapping[str, tuple[Circuit, ...]] = field(default_factory=dict)  # by demand
-    # The rest is what the next compilation can reuse.
-    parts: Mapping[Piece, Part] = field(default_factory=dict)
-    needs: Mapping[str, Mapping[Piece, Part]] = field(default_factory=dict)  # by demand: its parts, shared or not
+    needs: Mapping[str, tuple[Part, ...]] = field(default_factory=dict)  # by demand: its parts, shared or not
     edge: Rules = field(default_factory=dict)
+    # The rest is what the next compilation can reuse.
+    tunnels: tuple[Part, ...] = ()
+    parts: dict[Piece, Part] = field(default_factory=dict)
+    users: Counter[Piece] = field(default_factory=Counter)
     resolver: Resolver | None = None
-
-    def parts_of(self, demand: str) -> list[Part]:
-        return list(self.needs[demand].values())
 
 
 def compile_plan(
@@ -50,44 +55,73 @@ def compile_plan(
     route for their demands.
     """
     previous = previous or Compiled()
-    resolver, numberer = Resolver(plan, fabric, police), Numberer(previous.numbers)
-    unchanged = resolver.unchanged_since(previous.resolver)
+    resolver = Resolver(plan, fabric, police, previous.resolver)
     circuits = {
-        x.name: previous.circuits[x.name] if x.name in unchanged else resolver.circuits(x) for x in plan.demands
+        x.name: previous.circuits[x.name] if x.name in resolver.unchanged else resolver.circuits(x)
+        for x in plan.demands
     }
     for circuit in parked:
         circuits[circuit.demand] += (circuit,)
 
-    parts: dict[Piece, Part] = {}
+    stock = _Stock(previous)
+    tunnels = stock.take(map(Tunnel, resolver.tunnels()))
+    needs = {
+        name: previous.needs[name]
+        if pair == previous.circuits.get(name)
+        else stock.take(piece for circuit in pair for piece in pieces_of(circuit))
+        for name, pair in circuits.items()
+    }
+    for parts in (previous.tunnels, *(old for name, old in previous.needs.items() if old is not needs.get(name))):
+        stock.release(parts)
 
-    def compiled(pieces: Iterable[Piece]) -> dict[Piece, Part]:
-        return {x: parts.get(x) or previous.parts.get(x) or _compile(x, numberer) for x in pieces}
-
-    parts |= compiled(map(Tunnel, resolver.tunnels()))
-    needs = {}
-    for name, pair in circuits.items():
-        same = pair == previous.circuits.get(name)
-        needs[name] = previous.needs[name] if same else compiled(x for circuit in pair for x in pieces_of(circuit))
-        parts.update(needs[name])
-
-    edge = previous.edge if previous.resolver and fabric == previous.resolver.fabric else edge_rules(fabric)
-    rules = {dpid: dict(table) for dpid, table in edge.items()}
-    for part in parts.values():
-        for dpid, table in part.rules.items():
-            if dpid in rules:  # a parked circuit may cross a switch that has been retired
-                rules[dpid].update(table)
-    return Compiled(rules, numberer.given, circuits, parts, needs, edge, resolver)
+    if previous.resolver and fabric == previous.resolver.fabric:
+        edge, rules = previous.edge, _revised(previous.rules, stock.dropped, stock.made)
+    else:
+        edge = edge_rules(fabric)
+        rules = _revised({dpid: Revision(table) for dpid, table in edge.items()}, (), stock.parts.values())
+    return Compiled(rules, stock.numberer.given, circuits, needs, edge, tunnels, stock.parts, stock.users, resolver)
 
 
 def without_spent_numbers(compiled: Compiled) -> Compiled:
     """Free the numbers that no rule uses. Call it only once the switches hold nothing but these rules."""
-    used = frozenset[str]().union(*(part.numbers for part in compiled.parts.values()))
+    used = set(chain.from_iterable(part.numbers for part in compiled.parts.values()))
     return replace(compiled, numbers={name: number for name, number in compiled.numbers.items() if name in used})
 
 
-def _compile(piece: Piece, numberer: Numberer) -> Part:
-    numberer.asked.clear()
-    rules: dict[int, dict[Key, Rule]] = defaultdict(dict)
-    for dpid, rule in piece.rules(numberer):
-        rules[dpid][key_of(rule)] = rule
-    return Part(dict(rules), frozenset(numberer.asked))
+class _Stock:
+    """The parts of a compilation under way. A piece is compiled for its first user, and goes with its last."""
+
+    def __init__(self, previous: Compiled) -> None:
+        self.parts, self.users = previous.parts.copy(), previous.users.copy()
+        self.numberer = Numberer(previous.numbers)
+        self.made: list[Part] = []
+        self.dropped: list[Part] = []
+
+    def take(self, pieces: Iterable[Piece]) -> tuple[Part, ...]:
+        taken = tuple([self.parts.get(piece) or self._make(piece) for piece in pieces])
+        self.users.update([part.piece for part in taken])
+        return taken
+
+    def release(self, parts: Iterable[Part]) -> None:
+        for part in parts:
+            if (users := self.users.pop(part.piece)) > 1:
+                self.users[part.piece] = users - 1
+            else:
+                self.dropped.append(self.parts.pop(part.piece))
+
+    def _make(self, piece: Piece) -> Part:
+        self.numberer.asked.clear()
+        dpids, rules = tuple(zip(*piece.rules(self.numberer), strict=True)) or ((), ())
+        part = self.parts[piece] = Part(piece, dpids, rules, tuple(self.numberer.asked))
+        self.made.append(part)
+        return part
+
+
+def _revised(tables: Mapping[int, Revision], dropped: Iterable[Part], made: Iterable[Part]) -> dict[int, Revision]:
+    edits: dict[int, dict[Key, Rule | None]] = {dpid: {} for dpid in tables}
+    for parts, stays in ((dropped, False), (made, True)):
+        for part in parts:
+            for dpid, rule in part.placed():
+                if dpid in edits:  # a parked circuit may cross a switch that has been retired
+                    edits[dpid][key_of(rule)] = rule if stays else None
+    return {dpid: table.edited(edits[dpid]) for dpid, table in tables.items()}

@@ -7,7 +7,7 @@ from math import inf
 from typing import NamedTuple
 
 from sparewire.southbound.channel import Answer, Channel, Read, Refused
-from sparewire.southbound.rules import Key, Rules, Table, key_of
+from sparewire.southbound.rules import Key, Rule, Rules, Table, key_of
 from sparewire.southbound.update import Change, Stage, applied, staged_changes
 
 
@@ -32,7 +32,7 @@ class Device:
     def todo(self, want: Table) -> dict[Stage, Change]:
         assert self.table is not None
         if self._todo[0] is not self.table or self._todo[1] is not want:
-            self._todo = self.table, want, staged_changes(self.table, want)
+            self._set(self.table, want, staged_changes(self.table, want))
         return self._todo[2]
 
     def confirm(self, change: Change) -> None:
@@ -40,7 +40,13 @@ class Device:
         before, self.table = self.table, applied(self.table, change)
         table, want, todo = self._todo
         if table is before and any(staged is change for staged in todo.values()):  # the other stages still hold
-            self._todo = self.table, want, {stage: staged for stage, staged in todo.items() if staged is not change}
+            assert want is not None
+            self._set(self.table, want, {stage: staged for stage, staged in todo.items() if staged is not change})
+
+    def _set(self, table: Table, want: Table, todo: dict[Stage, Change]) -> None:
+        # Of two equal tables keep the wanted one: its next revision is quick to compare with it.
+        self.table = table if todo else want
+        self._todo = self.table, want, todo
 
 
 class Installer:
@@ -91,8 +97,7 @@ class Installer:
                 if device.table is not None:
                     drift = sum(change.size for change in staged_changes(answer.table, device.table).values())
                     self._report("drift", answer.dpid, drift, "")
-                want = self.want.get(answer.dpid, {})  # keep its objects where they are equal: see `staged_changes`
-                device.table = {key: want[key] if want.get(key) == x else x for key, x in answer.table.items()}
+                device.table = answer.table
             device.next_audit, device.suspect = now + self._audit, False
         else:
             assert request.change is not None
@@ -109,6 +114,12 @@ class Installer:
         """What a switch is known to hold right now."""
         device = self.devices.get(dpid)
         return None if device is None or device.channel is None or device.suspect else device.table
+
+    def lacking(self, dpid: int, want: Table) -> list[tuple[Rule, ...]] | None:
+        """The rules of `want` that a switch has not confirmed, in lots; None if its table is not known."""
+        if self.confirmed(dpid) is None:
+            return None
+        return [rules for change in self.devices[dpid].todo(want).values() for rules in (change.add, change.modify)]
 
     def in_sync(self, dpid: int) -> bool:
         if self.confirmed(dpid) is None or dpid not in self.want:

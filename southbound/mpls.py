@@ -89,6 +89,19 @@ class NextHop(NamedTuple):
                 yield dpid, Flow(NEXT_HOP, _ONE_PORT, match(eth_type=MPLS, metadata=number, in_port=arrival), (action,))
 
 
+class TurnRound(NamedTuple):
+    """Send downstream, or back upstream if that link is down."""
+
+    dpid: int
+    upstream: int
+    downstream: int
+
+    def rules(self, numberer: Numberer) -> Placed:
+        dpid, upstream, downstream = self
+        buckets = Bucket(downstream, (output(downstream),)), Bucket(upstream, (output(upstream, upstream),))
+        yield dpid, Group(_turning_group(numberer, upstream, downstream), buckets)
+
+
 class Leg(NamedTuple):
     """A working or backup path, from its second switch to its egress."""
 
@@ -109,12 +122,8 @@ class Leg(NamedTuple):
                 number = NextHop(hop, self.tunnels[index]).number(numberer)
                 yield dpid, Flow(LABEL, _ANY_PORT, top, (_AGE,), NEXT_HOP, number)
             elif self.repair == "crankback":
-                # A packet that meets a dead link turns round. Arriving from downstream marks it as returning.
-                group, actions = _turn_round(
-                    numberer.number("group", "crankback", upstream, downstream), upstream, downstream
-                )
-                yield dpid, group
-                yield dpid, Flow(LABEL, _ANY_PORT, top, actions)
+                yield dpid, Flow(LABEL, _ANY_PORT, top, _pass_to_group(_turning_group(numberer, upstream, downstream)))
+                # Arriving from downstream marks a packet as returning.
                 yield dpid, Flow(LABEL, _ONE_PORT, _top(label, downstream), _pass_to(upstream))
             else:
                 yield dpid, Flow(LABEL, _ANY_PORT, top, _pass_to(downstream))
@@ -122,7 +131,7 @@ class Leg(NamedTuple):
 
 
 class Ingress(NamedTuple):
-    circuit: Circuit
+    circuit: Circuit  # with the first hop's tunnel only, so that it outlasts a change of the others
 
     def rules(self, numberer: Numberer) -> Placed:
         circuit = self.circuit
@@ -149,14 +158,16 @@ class Ingress(NamedTuple):
             yield dpid, Flow(*route_flow(destination, circuit.dscp)[:3], actions, goto, next_hop, (), meter)
 
 
-Piece = Tunnel | NextHop | Leg | Ingress
+Piece = Tunnel | NextHop | TurnRound | Leg | Ingress
 
 
 def pieces_of(circuit: Circuit) -> Iterator[Piece]:
-    yield Ingress(circuit)
+    yield Ingress(circuit._replace(tunnels=circuit.tunnels[:1]) if circuit.tunnels else circuit)
     yield _working(circuit)
     if circuit.standby:
         yield _standby(circuit)
+        for (_, _, dpid, upstream), (_, downstream, _, _) in pairwise(circuit.working):
+            yield TurnRound(dpid, upstream, downstream)
     for hop, tunnel in zip(circuit.working, circuit.tunnels, strict=False):
         yield NextHop(hop, tunnel)
         yield Tunnel(tunnel)
@@ -195,6 +206,9 @@ def _pass_to(port: int) -> tuple[Action, ...]:
 
 
 @lru_cache(maxsize=1 << 14)
-def _turn_round(group: int, upstream: int, downstream: int) -> tuple[Group, tuple[Action, ...]]:
-    buckets = Bucket(downstream, (output(downstream),)), Bucket(upstream, (output(upstream, upstream),))
-    return Group(group, buckets), (_AGE, Action("group", group))
+def _pass_to_group(group: int) -> tuple[Action, ...]:
+    return _AGE, Action("group", group)
+
+
+def _turning_group(numberer: Numberer, upstream: int, downstream: int) -> int:
+    return numberer.number("group", "crankback", upstream, downstream)

@@ -1,5 +1,6 @@
 """OpenFlow 1.3 rules as plain values, and the part of a switch that Sparewire owns."""
 
+import weakref
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -69,6 +70,28 @@ Rule = Flow | Group | Meter
 Key = tuple[object, ...]
 Table = Mapping[Key, Rule]  # all of one switch's rules
 Rules = Mapping[int, Table]  # by datapath id
+
+
+class Revision(dict[Key, Rule]):
+    """A table that remembers how it was made from the one before, so that comparing the two costs only the edits."""
+
+    _before: "weakref.ref[Revision] | None" = None  # weak, or every revision would be kept
+    _edited: tuple[Key, ...] = ()
+
+    def edited(self, edits: Mapping[Key, Rule | None]) -> "Revision":
+        """The next revision. None removes a rule."""
+        if not edits:
+            return self
+        table = Revision(self)
+        table._before, table._edited = weakref.ref(self), tuple(edits)
+        table.update(edits)  # type: ignore[arg-type]
+        for key in [key for key, rule in edits.items() if rule is None]:
+            del table[key]
+        return table
+
+    def edited_since(self, table: Table) -> tuple[Key, ...] | None:
+        """The keys at which `table` may differ, or None if it is not the revision before this one."""
+        return self._edited if self._before is not None and self._before() is table else None
 
 
 def key_of(rule: Rule) -> Key:

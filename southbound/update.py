@@ -1,9 +1,11 @@
 """The difference between what a switch holds and what it should, in the order that loses no packet."""
 
+from collections.abc import Iterable
 from enum import IntEnum
+from itertools import chain
 from typing import NamedTuple
 
-from sparewire.southbound.rules import ARP_TARGET, ROUTE, Flow, Key, Rule, Table, key_of
+from sparewire.southbound.rules import ARP_TARGET, ROUTE, Flow, Key, Revision, Rule, Table, key_of
 
 
 class Stage(IntEnum):
@@ -29,20 +31,29 @@ class Change(NamedTuple):
 
 def staged_changes(have: Table, want: Table) -> dict[Stage, Change]:
     """The changes of each stage that has any."""
-    found: dict[Stage, tuple[list[Rule], list[Rule], list[Rule]]] = {stage: ([], [], []) for stage in Stage}
-    # Most rules are the very objects that were sent, and comparing ids is far quicker than hashing keys.
-    held, wanted = set(map(id, have.values())), set(map(id, want.values()))
-    for key, rule in [item for item in want.items() if id(item[1]) not in held]:
-        old = have.get(key)
+    found: list[tuple[list[Rule], list[Rule], list[Rule]]] = [([], [], []) for _ in Stage]
+    prepare, repoint, admit, sweep = found
+    for old, new in _pairs(have, want):
+        if old == new:
+            continue
         if old is None:
-            found[Stage.ADMIT if _admits(rule) else Stage.PREPARE][0].append(rule)
-        elif old != rule:
-            in_use = Stage.REPOINT if isinstance(rule, Flow) else Stage.PREPARE
-            found[Stage.ADMIT if _admits(rule) else in_use][1].append(rule)
-    for key, rule in [item for item in have.items() if id(item[1]) not in wanted]:
-        if key not in want:
-            found[Stage.ADMIT if _admits(rule) else Stage.SWEEP][2].append(rule)
-    return {stage: Change(*map(tuple, lists)) for stage, lists in found.items() if any(lists)}
+            assert new is not None
+            (admit if _admits(new) else prepare)[0].append(new)
+        elif new is None:
+            (admit if _admits(old) else sweep)[2].append(old)
+        else:
+            (admit if _admits(new) else repoint if isinstance(new, Flow) else prepare)[1].append(new)
+    return {stage: Change(*map(tuple, lists)) for stage, lists in zip(Stage, found, strict=True) if any(lists)}
+
+
+def _pairs(have: Table, want: Table) -> Iterable[tuple[Rule | None, Rule | None]]:
+    """The rule held and the rule wanted, at every key where they may differ."""
+    if have is want:
+        return ()
+    if isinstance(want, Revision) and (keys := want.edited_since(have)) is not None:
+        return zip(map(have.get, keys), map(want.get, keys), strict=True)
+    unwanted = [(rule, None) for key, rule in have.items() if key not in want]
+    return chain(zip(map(have.get, want), want.values(), strict=True), unwanted)
 
 
 def applied(table: Table, change: Change) -> dict[Key, Rule]:

@@ -9,7 +9,7 @@ from sparewire.controller.status import status_of
 from sparewire.controller.store import SqliteStore
 from sparewire.southbound.channel import PacketIn, PortChanged, PortState
 from sparewire.southbound.fabric import Port
-from sparewire.southbound.rules import LABEL, Flow, Group
+from sparewire.southbound.rules import LABEL, Flow, Group, key_of
 from support import network_of
 from support.networks import meshed
 from support.simulator import QUICK, SimulatedNetwork
@@ -197,10 +197,9 @@ def test_status_shows_no_backup_that_the_tables_lack(net, notified):
     compiled = net.controller.replanner.target.compiled
     # A-B is one hop, so a label on any switch but its ends belongs to a backup or a tunnel.
     dpid, key = next(
-        (dpid, key)
-        for part in compiled.parts_of("AB")
-        for dpid, table in part.rules.items()
-        for key, rule in table.items()
+        (dpid, key_of(rule))
+        for part in compiled.needs["AB"]
+        for dpid, rule in part.placed()
         if dpid > 2 and isinstance(rule, Flow) and rule.table == LABEL
     )
     net.refuses = lambda dpid, change: True

@@ -366,3 +366,18 @@ def test_a_one_way_demand_does_not_take_the_meshs_traffic():
     net.request(edits.add_demand(Demand(name="new", source="A", target="B", rate=1, one_way=True)))
     circuits = net.controller.replanner.target.compiled.circuits
     assert [circuits[name][0].dscp for name in ("A~B", "new")] == [0, 1]
+
+
+def test_a_parked_demand_does_not_keep_the_packets_of_a_host_that_has_moved():
+    net = SimulatedNetwork(network_of("A-B B-C C-A C-D", capacity=10), listed=False)
+    net.run_until(lambda: net.controller.settled)
+    a, b, d = (net.fabric.switches[name].hosts[0] for name in "ABD")
+    for host in (a, b, d):
+        net.ask(host, a.address)
+    net.pause(1)
+    net.cut(["C-D"])
+    net.pause(1)
+    assert net.states()["A~D"] == "parked"
+    net.ask(replace(d, port=b.port), a.address)
+    net.pause(1)
+    assert net.walker.walk(a, d, failed={"C-D"}).links == ("A-B",)

@@ -5,7 +5,7 @@ import pytest
 
 from sparewire.planner.options import Options
 from sparewire.planner.schemes import make_plan, replan
-from sparewire.southbound.compiler import compile_plan, without_spent_numbers
+from sparewire.southbound.compiler import Compiled, compile_plan, without_spent_numbers
 from sparewire.southbound.fabric import lay_out
 from sparewire.southbound.numbers import Numberer
 from sparewire.southbound.pipeline import Pipeline
@@ -42,7 +42,7 @@ def test_every_compiled_plan_passes_the_walker(scheme, protect):
 
 def test_losing_any_rule_of_an_lsp_is_caught():
     plan, fabric, result = compiled(meshed("A-B B-C C-D D-E E-A"), "path")
-    rules = {(dpid, key) for part in result.parts.values() for dpid, table in part.rules.items() for key in table}
+    rules = {(dpid, key_of(rule)) for part in result.parts.values() for dpid, rule in part.placed()}
     missed = []
     for dpid, key in rules:
         damaged = {**result.rules, dpid: {k: rule for k, rule in result.rules[dpid].items() if k != key}}
@@ -109,7 +109,7 @@ def test_labelled_packets_from_a_host_are_dropped():
 def test_an_lsps_rules_do_not_depend_on_the_rest_of_the_plan(scheme):
     plan, fabric, whole = compiled(meshed(), scheme)
     alone = compile_plan(replace(plan, demands=plan.demands[4:5]), fabric)
-    assert alone.parts_of(plan.demands[4].name) == whole.parts_of(plan.demands[4].name) != []
+    assert alone.needs[plan.demands[4].name] == whole.needs[plan.demands[4].name] != ()
 
 
 def test_clashing_numbers_are_told_apart_and_remembered():
@@ -181,4 +181,25 @@ def test_an_incremental_compile_equals_a_fresh_one_and_spares_untouched_lsps(sch
         if not any(hop[:2] in gone for x in circuits for path in (x.working, x.standby, *x.tunnels) for hop in path)
     ]
     assert untouched
-    assert all(new.parts_of(name) == old.parts_of(name) for name in untouched)
+    assert all(new.needs[name] == old.needs[name] for name in untouched)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_chain_of_incremental_compiles_equals_fresh_ones_and_knows_its_own_edits(scheme, seed):
+    rng, network = random.Random(seed), random_network(seed)
+    network = replace(network, demands=(*network.demands, replace(network.demands[0], name="twin")))
+    plan, fabric, old = compiled(network, scheme, rng.choice([("links",), ("nodes",)]), police=True)
+    for _ in range(10):
+        links, demands = ([x for x in items if rng.random() < 0.85] for items in (network.links, network.demands))
+        plan = replan(plan, replace(network, links=tuple(links), demands=tuple(demands)), revert=rng.random() < 0.5)
+        before = {dpid: dict(table) for dpid, table in old.rules.items()}
+        new = compile_plan(plan, fabric, old, police=True)
+        fresh = compile_plan(plan, fabric, Compiled(numbers=new.numbers), police=True)
+        assert (new.rules, new.parts.keys(), new.users) == (fresh.rules, fresh.parts.keys(), fresh.users)
+        assert old.rules == before
+        for dpid, table in new.rules.items():
+            assert table is old.rules[dpid] or table.edited_since(old.rules[dpid])
+            quick, whole = (staged_changes(have, table) for have in (old.rules[dpid], before[dpid]))
+            assert {k: list(map(set, x)) for k, x in quick.items()} == {k: list(map(set, x)) for k, x in whole.items()}
+        old = new
