@@ -58,7 +58,8 @@ $(RYU)/installed: $(VENV)/installed
 	@touch $@
 
 test-ryu: lab-packages $(RYU)/installed
-	SPAREWIRE_FRAMEWORK=ryu $(RYU)/bin/python -P -m pytest -q tests/controller/test_plugin.py \
+	SPAREWIRE_FRAMEWORK=ryu $(RYU)/bin/python -P -m pytest -q tests/southbound/test_codec.py \
+	  tests/controller/test_plugin.py \
 	  'tests/lab/test_cuts.py::test_every_link_can_fail_with_the_controller_frozen[both]'
 
 test-cluster: lab-packages install

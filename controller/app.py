@@ -6,7 +6,7 @@
 from contextlib import ExitStack
 from typing import Any
 
-from sparewire.controller.framework import CONF, App, handler, ofp_event, ofproto_v1_3, open_door
+from sparewire.controller.framework import CONF, App, handler, intercept, ofp_event, ofproto_v1_3, open_door
 from sparewire.southbound.connection import Connection
 
 _STATES = [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
@@ -14,7 +14,6 @@ _MESSAGES = [
     ofp_event.EventOFPBarrierReply,
     ofp_event.EventOFPErrorMsg,
     ofp_event.EventOFPFlowRemoved,
-    ofp_event.EventOFPFlowStatsReply,
     ofp_event.EventOFPGroupDescStatsReply,
     ofp_event.EventOFPMeterConfigStatsReply,
     ofp_event.EventOFPMeterFeaturesStatsReply,
@@ -37,9 +36,14 @@ class Sparewire(App):  # type: ignore[misc]
         self._switchboard = context["sparewire"]
         self._door = open_door()
         self._connections: dict[Any, Connection] = {}
+        intercept(self._claim)
 
     def close(self) -> None:
         self._resources.close()
+
+    def _claim(self, datapath: Any, xid: int, message: bytearray) -> bool:
+        connection = self._connections.get(datapath)
+        return connection is not None and connection.claim(xid, message)
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, _STATES)  # type: ignore[untyped-decorator]
     def state_changed(self, event: Any) -> None:

@@ -74,6 +74,16 @@ def open_door() -> Callable[[Task], object]:
     return knock
 
 
+def intercept(claim: Callable[[Any, int, bytearray], bool]) -> None:
+    """Offer each message to `claim(datapath, xid, data)` as it arrives. One that it takes is not parsed for any app."""
+    parse = _load("ofproto.ofproto_v1_3_parser").msg_parser
+
+    def parse_unless_claimed(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
+        return None if claim(datapath, xid, data) else parse(datapath, version, kind, length, xid, data)
+
+    _load("ofproto.ofproto_parser").register_msg_parser(ofproto_v1_3.OFP_VERSION)(parse_unless_claimed)
+
+
 def start_apps(modules: Sequence[str], listen: Address, tls: Tls | None, **context: Any) -> None:
     """Load the apps in `modules`, hand each the `context`, and listen for switches."""
     manager = _manager.AppManager.get_instance()

@@ -70,10 +70,11 @@ class ControllerProcess:
     def wait_for(self, what: str, ready: Callable[[pb.Status], bool], patience: float = PATIENCE) -> pb.Status:
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline and self.process.poll() is None:
+            asked = time.monotonic()
             with suppress(grpc.RpcError):
-                if ready(status := self.api.GetStatus(pb.GetStatusRequest(), timeout=5)):
+                if ready(status := self.api.GetStatus(pb.GetStatusRequest(), timeout=30)):
                     return status
-            time.sleep(0.04)
+            time.sleep(min(0.02 + 4 * (time.monotonic() - asked), 2))  # asking must not slow a large controller
         lines = self.log.read_text(errors="replace").splitlines()
         if self.process.poll() == 2:
             raise InputError(*(line.removeprefix("sparewire: ") for line in lines if line.startswith("sparewire: ")))

@@ -2,8 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -22,14 +21,13 @@ from sparewire.southbound.channel import (
     Read,
     Refused,
 )
-from sparewire.southbound.openflow import Codec, bare_flow
-from sparewire.southbound.rules import COOKIE, METER_IDS, key_of, table_of
+from sparewire.southbound.flow_codec import read_match
+from sparewire.southbound.openflow import XID_MARK, XID_MASK, Codec, serialized
+from sparewire.southbound.rules import COOKIE, METER_IDS, Flow, key_of, table_of
 from sparewire.southbound.update import Change
 
 log = logging.getLogger(__name__)
 
-# The framework numbers other apps' messages from a random start. Ours are an exchange's number under this mark.
-_XID_MARK, _XID_MASK = 0x5300_0000, 0x00FF_FFFF
 _CHUNK = 1 << 15
 # One bundle is encoded at a time, and whole before it is sent. A hundred threads that take turns at Python's lock are
 # several times slower, starve the echoes, and leave bundles open for longer than Open vSwitch allows.
@@ -63,7 +61,7 @@ class Connection:
         """Whatever touches the framework from another thread goes through `door`."""
         self.datapath, self._door = datapath, door
         self._codec = Codec(datapath)
-        self._outbox: SimpleQueue[tuple[Role, int, Iterable[Any]] | None] = SimpleQueue()
+        self._outbox: SimpleQueue[tuple[Role, Callable[[], bytes]] | None] = SimpleQueue()
         self._exchanges: dict[int, _Exchange] = {}
         self._serials = count()
         self._role = Role()
@@ -78,26 +76,40 @@ class Connection:
         if role.generation is not None:
             wanted = of.OFPCR_ROLE_MASTER if role.post else of.OFPCR_ROLE_SLAVE
             requests.append(parser.OFPRoleRequest(datapath, wanted, role.generation))
-        self._ask(requests, self._announce)
+        self._ask(partial(serialized, requests), self._announce)
 
     def read(self, ticket: int) -> None:
         def done(exchange: _Exchange) -> None:
             table = table_of(self._codec.rules_in(exchange.entries))
             self._answer(exchange, ticket, Read(self.datapath.id, ticket, table))
 
-        self._ask(self._codec.read_requests(self._meters), done)
+        self._ask(partial(self._codec.read_requests, self._meters), done)
 
     def apply(self, ticket: int, change: Change) -> None:
-        confirmed = Applied(self.datapath.id, ticket)
-        messages = self._codec.change(_XID_MARK | (ticket & _XID_MASK), change)
+        def encode(xid: int) -> bytes:
+            with _ENCODING:
+                return self._codec.change(change, xid)
+
         if self._role is self._announced:
-            self._ask(messages, lambda exchange: self._answer(exchange, ticket, confirmed))
+            self._ask(encode, lambda exchange: self._answer(exchange, ticket, Applied(self.datapath.id, ticket)))
 
     def send(self, port: int, frame: bytes) -> None:
-        self._outbox.put((self._role, _XID_MARK, [self._codec.packet_out(port, frame)]))
+        self._outbox.put((self._role, partial(self._codec.packet_out, port, frame)))
 
     def close(self) -> None:
         self._outbox.put(None)
+
+    def claim(self, xid: int, message: bytearray) -> bool:
+        """Take the flows that `read` asked for before the framework parses them, which takes it ten times as long."""
+        if (exchange := self._exchanges.get(xid)) is None:
+            return False
+        try:
+            flows = self._codec.flows_in(bytes(message))
+        except Exception as error:  # half a table must not pass for the whole
+            exchange.errors.append(f"its flows cannot be read: {error}")
+            return True
+        exchange.entries.extend(flows or ())
+        return flows is not None
 
     def receive(self, message: Any) -> None:
         """Take one of the switch's messages from the framework."""
@@ -110,13 +122,15 @@ class Connection:
                 self._post(PortChanged(dpid, message.desc.port_no, None if gone else self._state(message.desc)))
         elif message.msg_type == of.OFPT_FLOW_REMOVED:
             if message.cookie == COOKIE:
-                self._post(FlowRemoved(dpid, key_of(bare_flow(message))))
+                self._post(
+                    FlowRemoved(dpid, key_of(Flow(message.table_id, message.priority, read_match(message.match))))
+                )
         elif (exchange := self._exchanges.get(message.xid)) is None:
             return
         elif message.msg_type == of.OFPT_ERROR:
             self._note_error(exchange, message)
         elif message.msg_type == of.OFPT_MULTIPART_REPLY:
-            exchange.entries += message.body
+            exchange.entries.extend(message.body)
         elif self._exchanges.pop(message.xid).role is self._role:
             exchange.done(exchange)
 
@@ -164,36 +178,29 @@ class Connection:
     def _answer(self, exchange: _Exchange, ticket: int, success: Message) -> None:
         self._post(Refused(self.datapath.id, ticket, exchange.errors[0]) if exchange.errors else success)
 
-    def _ask(self, messages: Iterable[Any], done: Callable[[_Exchange], None]) -> None:
-        xid = _XID_MARK | (next(self._serials) % _XID_MASK + 1)
+    def _ask(self, encode: Callable[[int], bytes], done: Callable[[_Exchange], None]) -> None:
+        xid = XID_MARK | (next(self._serials) % XID_MASK + 1)
         self._exchanges[xid] = exchange = _Exchange(self._role, done)
-        self._outbox.put((exchange.role, xid, messages))
+        self._outbox.put((exchange.role, lambda: encode(xid) + self._codec.barrier(xid)))
 
     def _send_loop(self) -> None:
-        datapath = self.datapath
         try:
-            while True:
-                try:
-                    item = self._outbox.get(timeout=_IDLE)
-                except Empty:
-                    item = self._role, _XID_MARK, [datapath.ofproto_parser.OFPEchoRequest(datapath)]
-                if item is None:
-                    break
-                if item[0] is self._role:
-                    self._write(*item[1:])
+            while data := self._next_data():
+                for start in range(0, len(data), _CHUNK):
+                    self._door(partial(self.datapath.send, data[start : start + _CHUNK]))
         except Exception:
-            log.exception("cannot send to switch %#x", datapath.id)
-        self._door(datapath.close)
+            log.exception("cannot send to switch %#x", self.datapath.id)
+        self._door(self.datapath.close)
 
-    def _write(self, xid: int, messages: Iterable[Any]) -> None:
-        barrier = self.datapath.ofproto_parser.OFPBarrierRequest
-        with nullcontext() if isinstance(messages, list) else _ENCODING:  # a list is a probe or the like
-            # Only the closing barrier has the exchange's xid.
-            data = b"".join(_serialized(x, _XID_MARK if isinstance(x, barrier) else xid) for x in messages)
-        if xid != _XID_MARK:
-            data += _serialized(barrier(self.datapath), xid)
-        for start in range(0, len(data), _CHUNK):
-            self._door(partial(self.datapath.send, data[start : start + _CHUNK]))
+    def _next_data(self) -> bytes:
+        """Nothing once the connection is closed. What was asked for in an earlier role is dropped."""
+        try:
+            while item := self._outbox.get(timeout=_IDLE):
+                if item[0] is self._role:
+                    return item[1]()
+        except Empty:
+            return self._codec.echo()
+        return b""
 
 
 class Switchboard:
@@ -219,9 +226,3 @@ class Switchboard:
             self._role = role
             for connection in self._connections:
                 connection.assume(role)
-
-
-def _serialized(message: Any, xid: int) -> bytearray:
-    message.xid = xid
-    message.serialize()
-    return message.buf  # type: ignore[no-any-return]

@@ -1,183 +1,131 @@
-"""Rules to and from OpenFlow 1.3 messages, through the parser of whichever framework owns the datapath."""
+"""Requests and replies in OpenFlow 1.3, through the parser of whichever framework owns the datapath."""
 
 from collections.abc import Iterable, Iterator
-from ipaddress import IPv4Network
+from struct import Struct
 from typing import Any
 
-from sparewire.southbound.rules import (
-    COOKIE,
-    GROUP_IDS,
-    METER_IDS,
-    Action,
-    Bucket,
-    Flow,
-    Group,
-    Meter,
-    Rule,
-    Value,
-)
+from sparewire.southbound.flow_codec import ALL_BITS, addition, flows_in, make_actions, read_actions, removal
+from sparewire.southbound.rules import COOKIE, ENTRY, GROUP_IDS, METER_IDS, Action, Bucket, Flow, Group, Meter, Rule
 from sparewire.southbound.update import Change
 
-_ALL_BITS = (1 << 64) - 1
-_FOREIGN = Action("foreign")  # marks what Sparewire never writes, so that the rule compares unequal and is repaired
-_PLAIN_ACTIONS = {
-    "output": ("OFPActionOutput", "port"),
-    "group": ("OFPActionGroup", "group_id"),
-    "push_mpls": ("OFPActionPushMpls", "ethertype"),
-    "pop_mpls": ("OFPActionPopMpls", "ethertype"),
-    "set_mpls_ttl": ("OFPActionSetMplsTtl", "mpls_ttl"),
-}
-_BY_CLASS = {name: (kind, attribute) for kind, (name, attribute) in _PLAIN_ACTIONS.items()}
+# The framework numbers other apps' messages from a random start. Ours are under this mark, which alone asks no answer.
+XID_MARK, XID_MASK = 0x5300_0000, 0x00FF_FFFF
+
+_HEADER = Struct("!BBHI")  # version, type, length, xid
+_BUNDLE_ADD = Struct("!III2xH")  # experimenter, its type of message, bundle, flags
+_MULTIPART = Struct("!H6x")  # the kind of reply
+_ONF = 0x4F4E_4600
 
 
 class Codec:
     def __init__(self, datapath: Any) -> None:
         self.datapath, self.of, self.parser = datapath, datapath.ofproto, datapath.ofproto_parser
 
-    def change(self, bundle: int, change: Change) -> Iterator[Any]:
+    def change(self, change: Change, xid: int) -> bytes:
         """The messages that make a change. A barrier after them confirms it.
 
         A flow needs its groups and meters to exist, and goes when they go, so those come first and leave last.
         Meters cannot be in a bundle.
         """
         of, parser, datapath = self.of, self.parser, self.datapath
-        yield from (self._meter(rule, of.OFPMC_ADD) for rule in change.add if isinstance(rule, Meter))
-        yield from (self._meter(rule, of.OFPMC_MODIFY) for rule in change.modify if isinstance(rule, Meter))
-        yield parser.OFPBarrierRequest(datapath)
         flags = of.ONF_BF_ATOMIC | of.ONF_BF_ORDERED
-        yield parser.ONFBundleCtrlMsg(datapath, bundle, of.ONF_BCT_OPEN_REQUEST, flags, [])
-        for part in (
-            (self._group(rule, of.OFPGC_ADD) for rule in change.add if isinstance(rule, Group)),
-            (self._group(rule, of.OFPGC_MODIFY) for rule in change.modify if isinstance(rule, Group)),
-            (self._flow(rule) for rule in (*change.add, *change.modify) if isinstance(rule, Flow)),
-            (self._flow_removal(rule) for rule in change.remove if isinstance(rule, Flow)),
-            (self._group(Group(rule.id, ()), of.OFPGC_DELETE) for rule in change.remove if isinstance(rule, Group)),
-        ):
-            yield from (parser.ONFBundleAddMsg(datapath, bundle, flags, message, []) for message in part)
-        yield parser.ONFBundleCtrlMsg(datapath, bundle, of.ONF_BCT_COMMIT_REQUEST, flags, [])
-        yield from (self._meter(rule, of.OFPMC_DELETE) for rule in change.remove if isinstance(rule, Meter))
+        bundle = _BUNDLE_ADD.pack(_ONF, of.ONF_ET_BUNDLE_ADD_MESSAGE, xid, flags)
 
-    def read_requests(self, meters: bool) -> Iterator[Any]:
-        yield self.parser.OFPFlowStatsRequest(self.datapath, cookie=COOKIE, cookie_mask=_ALL_BITS)
-        yield self.parser.OFPGroupDescStatsRequest(self.datapath)
-        if meters:
-            yield self.parser.OFPMeterConfigStatsRequest(self.datapath)
+        def meters(rules: Iterable[Rule], command: int) -> bytes:
+            return serialized((self._meter(rule, command) for rule in rules if isinstance(rule, Meter)), xid)
 
-    def packet_out(self, port: int, frame: bytes) -> Any:
-        actions = self._actions([Action("output", port)])
-        return self.parser.OFPPacketOut(self.datapath, self.of.OFP_NO_BUFFER, self.of.OFPP_CONTROLLER, actions, frame)
+        def control(request: int) -> bytes:
+            return serialized([parser.ONFBundleCtrlMsg(datapath, xid, request, flags, [])], xid)
+
+        def framed(kind: int, body: bytes) -> bytes:
+            return _HEADER.pack(of.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+
+        return b"".join(
+            [
+                meters(change.add, of.OFPMC_ADD),
+                meters(change.modify, of.OFPMC_MODIFY),
+                self.barrier(XID_MARK),
+                control(of.ONF_BCT_OPEN_REQUEST),
+                *(framed(of.OFPT_EXPERIMENTER, bundle + framed(*message)) for message in self._bundled(change)),
+                control(of.ONF_BCT_COMMIT_REQUEST),
+                meters(change.remove, of.OFPMC_DELETE),
+            ]
+        )
+
+    def read_requests(self, meters: bool, xid: int) -> bytes:
+        parser, datapath = self.parser, self.datapath
+        flows = parser.OFPFlowStatsRequest(datapath, cookie=COOKIE, cookie_mask=ALL_BITS)
+        requests = flows, parser.OFPGroupDescStatsRequest(datapath), parser.OFPMeterConfigStatsRequest(datapath)
+        return serialized(requests if meters else requests[:2], xid)
+
+    def barrier(self, xid: int) -> bytes:
+        return serialized([self.parser.OFPBarrierRequest(self.datapath)], xid)
+
+    def echo(self) -> bytes:
+        return serialized([self.parser.OFPEchoRequest(self.datapath)], XID_MARK)
+
+    def packet_out(self, port: int, frame: bytes) -> bytes:
+        of, actions = self.of, make_actions(self.parser, [Action("output", port)])
+        message = self.parser.OFPPacketOut(self.datapath, of.OFP_NO_BUFFER, of.OFPP_CONTROLLER, actions, frame)
+        return serialized([message], XID_MARK)
+
+    def flows_in(self, message: bytes) -> list[Flow] | None:
+        """The flows in a whole message, or None if it is no flow statistics reply."""
+        if message[1] != self.of.OFPT_MULTIPART_REPLY:
+            return None
+        if _MULTIPART.unpack_from(message, _HEADER.size) != (self.of.OFPMP_FLOW,):
+            return None
+        return list(flows_in(self.parser, message[_HEADER.size + _MULTIPART.size :]))
 
     def rules_in(self, entries: Iterable[Any]) -> Iterator[Rule]:
-        """Sparewire's rules among the entries of a reply to `read_requests`."""
+        """Sparewire's rules among the flows, and the framework's entries, that answer `read_requests`."""
         for entry in entries:
-            if isinstance(entry, self.parser.OFPFlowStats):
-                yield self._read_flow(entry)
+            if isinstance(entry, Flow):
+                yield entry
             elif isinstance(entry, self.parser.OFPGroupDescStats):
                 if entry.group_id in GROUP_IDS:
-                    buckets = tuple(
-                        Bucket(bucket.watch_port, _read_actions(bucket.actions)) for bucket in entry.buckets
-                    )
+                    buckets = tuple(Bucket(bucket.watch_port, read_actions(bucket.actions)) for bucket in entry.buckets)
                     yield Group(entry.group_id, buckets if entry.type == self.of.OFPGT_FF else ())
             elif entry.meter_id in METER_IDS:
                 rate = entry.bands[0].rate if len(entry.bands) == 1 else 0
                 yield Meter(entry.meter_id, rate, bool(entry.flags & self.of.OFPMF_PKTPS))
 
-    def _flow(self, flow: Flow) -> Any:
+    def _bundled(self, change: Change) -> Iterator[tuple[int, bytes]]:
+        """The type and the body of each message in the bundle."""
         of, parser = self.of, self.parser
-        instructions = []
-        if flow.meter is not None:
-            instructions.append(parser.OFPInstructionMeter(flow.meter))
-        for kind, actions in ((of.OFPIT_APPLY_ACTIONS, flow.actions), (of.OFPIT_WRITE_ACTIONS, flow.deferred)):
-            if actions:
-                instructions.append(parser.OFPInstructionActions(kind, self._actions(actions)))
-        if flow.metadata is not None:
-            instructions.append(parser.OFPInstructionWriteMetadata(flow.metadata, _ALL_BITS))
-        if flow.goto is not None:
-            instructions.append(parser.OFPInstructionGotoTable(flow.goto))
-        return self._flow_mod(flow, instructions=instructions, flags=of.OFPFF_SEND_FLOW_REM)
+        for rules, command in ((change.add, of.OFPGC_ADD), (change.modify, of.OFPGC_MODIFY)):
+            yield from (self._group(rule, command) for rule in rules if isinstance(rule, Group))
+        for rule in (*change.add, *change.modify):
+            if isinstance(rule, Flow):
+                yield of.OFPT_FLOW_MOD, addition(parser, rule)
+        for rule in change.remove:
+            if isinstance(rule, Flow):
+                # Hearing back of every flow that we remove costs more than replacing it by an unwatched one first.
+                # In the shared table that could overwrite another app's flow.
+                if rule.table != ENTRY:
+                    yield of.OFPT_FLOW_MOD, addition(parser, Flow(*rule[:3]), watched=False)
+                yield of.OFPT_FLOW_MOD, removal(parser, rule)
+        yield from (self._group(Group(x.id, ()), of.OFPGC_DELETE) for x in change.remove if isinstance(x, Group))
 
-    def _flow_removal(self, flow: Flow) -> Any:
-        of = self.of
-        return self._flow_mod(
-            flow, command=of.OFPFC_DELETE_STRICT, cookie_mask=_ALL_BITS, out_port=of.OFPP_ANY, out_group=of.OFPG_ANY
-        )
-
-    def _flow_mod(self, flow: Flow, **rest: Any) -> Any:
-        match = self.parser.OFPMatch(**dict(flow.match))
-        return self.parser.OFPFlowMod(
-            self.datapath, cookie=COOKIE, table_id=flow.table, priority=flow.priority, match=match, **rest
-        )
-
-    def _group(self, group: Group, command: int) -> Any:
+    def _group(self, group: Group, command: int) -> tuple[int, bytes]:
         buckets = [
-            self.parser.OFPBucket(watch_port=bucket.watch_port, actions=self._actions(bucket.actions))
+            self.parser.OFPBucket(watch_port=bucket.watch_port, actions=make_actions(self.parser, bucket.actions))
             for bucket in group.buckets
         ]
-        return self.parser.OFPGroupMod(self.datapath, command, self.of.OFPGT_FF, group.id, buckets)
+        message = self.parser.OFPGroupMod(self.datapath, command, self.of.OFPGT_FF, group.id, buckets)
+        return self.of.OFPT_GROUP_MOD, serialized([message], 0)[_HEADER.size :]
 
     def _meter(self, meter: Meter, command: int) -> Any:
         unit = self.of.OFPMF_PKTPS if meter.packets else self.of.OFPMF_KBPS
         bands = [] if command == self.of.OFPMC_DELETE else [self.parser.OFPMeterBandDrop(meter.rate)]
         return self.parser.OFPMeterMod(self.datapath, command, unit, meter.id, bands)
 
-    def _actions(self, actions: Iterable[Action]) -> list[Any]:
-        made = []
-        for kind, value, field in actions:
-            if kind == "set_field":
-                made.append(self.parser.OFPActionSetField(**{field: value}))
-            elif kind == "output":
-                made.append(self.parser.OFPActionOutput(value, self.of.OFPCML_NO_BUFFER))
-            elif kind == "dec_mpls_ttl":
-                made.append(self.parser.OFPActionDecMplsTtl())
-            else:
-                made.append(getattr(self.parser, _PLAIN_ACTIONS[kind][0])(value))
-        return made
 
-    def _read_flow(self, entry: Any) -> Flow:
-        of = self.of
-        found: dict[str, Any] = {}
-        foreign = bool(entry.idle_timeout or entry.hard_timeout)
-        for instruction in entry.instructions:
-            if instruction.type == of.OFPIT_APPLY_ACTIONS:
-                found["actions"] = _read_actions(instruction.actions)
-            elif instruction.type == of.OFPIT_WRITE_ACTIONS:
-                found["deferred"] = _read_actions(instruction.actions)
-            elif instruction.type == of.OFPIT_GOTO_TABLE:
-                found["goto"] = instruction.table_id
-            elif instruction.type == of.OFPIT_WRITE_METADATA:
-                found["metadata"] = instruction.metadata & instruction.metadata_mask
-            elif instruction.type == of.OFPIT_METER:
-                found["meter"] = instruction.meter_id
-            else:
-                foreign = True
-        flow = bare_flow(entry)._replace(**found)
-        return flow._replace(actions=(_FOREIGN,)) if foreign else flow
-
-
-def bare_flow(entry: Any) -> Flow:
-    """The table, priority and match of a flow's statistics, or of the notice of its removal."""
-    match = tuple(sorted((field, _read_value(field, value)) for field, value in entry.match.items()))
-    return Flow(entry.table_id, entry.priority, match)
-
-
-def _read_actions(actions: Iterable[Any]) -> tuple[Action, ...]:
-    found = []
-    for action in actions:
-        name = type(action).__name__
-        if name in _BY_CLASS:
-            kind, attribute = _BY_CLASS[name]
-            found.append(Action(kind, getattr(action, attribute)))
-        elif name == "OFPActionSetField":
-            found.append(Action("set_field", action.value, action.key))
-        else:
-            found.append(Action("dec_mpls_ttl") if name == "OFPActionDecMplsTtl" else _FOREIGN)
-    return tuple(found)
-
-
-def _read_value(field: str, value: Any) -> Value:
-    if field == "ipv4_dst" and isinstance(value, tuple):
-        try:
-            return str(IPv4Network("/".join(value)))
-        except ValueError:
-            pass  # a mask with holes, which can still be named in order to remove its flow
-    return value  # type: ignore[no-any-return]
+def serialized(messages: Iterable[Any], xid: int) -> bytes:
+    """The framework's messages, end to end."""
+    data = bytearray()
+    for message in messages:
+        message.xid = xid
+        message.serialize()
+        data += message.buf
+    return bytes(data)

@@ -1,0 +1,170 @@
+"""Flows to and from OpenFlow 1.3 bytes.
+
+The framework is slow over a whole flow, but a network's flows are made of few different match fields and lists of
+instructions. So each of those goes through the framework's `parser` once, and only the framing is done here. Tests
+hold the result to the framework's own, byte for byte.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from ipaddress import IPv4Network
+from struct import Struct
+from typing import Any
+
+from sparewire.southbound.rules import COOKIE, Action, Flow, Match, Value
+
+ALL_BITS = (1 << 64) - 1
+_FOREIGN = Action("foreign")  # marks what Sparewire never writes, so that the rule compares unequal and is repaired
+_PLAIN_ACTIONS = {
+    "output": ("OFPActionOutput", "port"),
+    "group": ("OFPActionGroup", "group_id"),
+    "push_mpls": ("OFPActionPushMpls", "ethertype"),
+    "pop_mpls": ("OFPActionPopMpls", "ethertype"),
+    "set_mpls_ttl": ("OFPActionSetMplsTtl", "mpls_ttl"),
+}
+_BY_CLASS = {name: (kind, attribute) for kind, (name, attribute) in _PLAIN_ACTIONS.items()}
+
+_FLOW_MOD = Struct("!QQBB4xHIIIH2x")  # cookie, its mask, table, command, priority, buffer, out port, out group, flags
+_FLOW_STATS = Struct("!HB9xHHH30x")  # length, table, priority, idle timeout, hard timeout
+_TYPE_AND_LENGTH = Struct("!HH")  # starts a match, and an instruction
+_OXM_MATCH, _ADD, _DELETE_STRICT, _SEND_FLOW_REM, _NONE = 1, 0, 4, 1, 0xFFFF_FFFF
+_FIELDS, _INSTRUCTIONS = 1 << 17, 1 << 15  # how many are remembered
+
+
+def addition(parser: Any, flow: Flow, watched: bool = True) -> bytes:
+    """The body of a flow mod. The switch reports the removal of a `watched` flow."""
+    head = _FLOW_MOD.pack(COOKIE, 0, flow.table, _ADD, flow.priority, _NONE, 0, 0, _SEND_FLOW_REM * watched)
+    return head + _match_bytes(parser, flow.match) + _instruction_bytes(parser, *flow[3:])
+
+
+def removal(parser: Any, flow: Flow) -> bytes:
+    head = _FLOW_MOD.pack(COOKIE, ALL_BITS, flow.table, _DELETE_STRICT, flow.priority, _NONE, _NONE, _NONE, 0)
+    return head + _match_bytes(parser, flow.match)
+
+
+def flows_in(parser: Any, body: bytes) -> Iterator[Flow]:
+    """The flows in the body of a flow statistics reply."""
+    start = 0
+    while start < len(body):
+        length, table, priority, idle_timeout, hard_timeout = _FLOW_STATS.unpack_from(body, start)
+        at = start + _FLOW_STATS.size
+        _, match_length = _TYPE_AND_LENGTH.unpack_from(body, at)
+        match_end, instructions_at = at + match_length, at + match_length + -match_length % 8
+        if match_length < _TYPE_AND_LENGTH.size or not instructions_at <= start + length <= len(body):
+            raise ValueError("a flow's lengths do not add up")
+        fields, at = [], at + _TYPE_AND_LENGTH.size
+        while at < match_end:
+            fields.append(_read_field(parser, body[at : (at := at + 4 + body[at + 3])]))
+        start += length
+        rest = _read_instructions(parser, body[instructions_at:start])
+        yield Flow(table, priority, tuple(sorted(fields)), *(((_FOREIGN,),) if idle_timeout or hard_timeout else rest))
+
+
+def read_match(match: Any) -> Match:
+    return tuple(sorted((field, _read_value(field, value)) for field, value in match.items()))
+
+
+def make_actions(parser: Any, actions: Iterable[Action]) -> list[Any]:
+    made = []
+    for kind, value, field in actions:
+        if kind == "set_field":
+            made.append(parser.OFPActionSetField(**{field: value}))
+        elif kind == "output":
+            made.append(parser.OFPActionOutput(value, parser.ofproto.OFPCML_NO_BUFFER))
+        elif kind == "dec_mpls_ttl":
+            made.append(parser.OFPActionDecMplsTtl())
+        else:
+            made.append(getattr(parser, _PLAIN_ACTIONS[kind][0])(value))
+    return made
+
+
+def read_actions(actions: Iterable[Any]) -> tuple[Action, ...]:
+    found = []
+    for action in actions:
+        name = type(action).__name__
+        if name in _BY_CLASS:
+            kind, attribute = _BY_CLASS[name]
+            found.append(Action(kind, getattr(action, attribute)))
+        elif name == "OFPActionSetField":
+            found.append(Action("set_field", action.value, action.key))
+        else:
+            found.append(Action("dec_mpls_ttl") if name == "OFPActionDecMplsTtl" else _FOREIGN)
+    return tuple(found)
+
+
+def _match_bytes(parser: Any, match: Match) -> bytes:
+    # A field's bytes start with its number, so sorting them puts each after its prerequisites.
+    return _framed_match(b"".join(sorted([_field_bytes(parser, field) for field in match])))
+
+
+def _framed_match(fields: bytes) -> bytes:
+    length = _TYPE_AND_LENGTH.size + len(fields)
+    return _TYPE_AND_LENGTH.pack(_OXM_MATCH, length) + fields + bytes(-length % 8)
+
+
+@lru_cache(maxsize=_FIELDS)
+def _field_bytes(parser: Any, field: tuple[str, Value]) -> bytes:
+    parser.ofproto.oxm_serialize(*parser.ofproto.oxm_from_user(*field), data := bytearray(), 0)
+    return bytes(data)
+
+
+@lru_cache(maxsize=_FIELDS)
+def _read_field(parser: Any, data: bytes) -> tuple[str, Value]:
+    field, value = parser.ofproto.oxm_to_user(*parser.ofproto.oxm_parse(data, 0)[:3])
+    return field, _read_value(field, value)
+
+
+@lru_cache(maxsize=_INSTRUCTIONS)
+def _instruction_bytes(
+    parser: Any,
+    actions: tuple[Action, ...],
+    goto: int | None,
+    metadata: int | None,
+    deferred: tuple[Action, ...],
+    meter: int | None,
+) -> bytes:
+    of, instructions = parser.ofproto, []
+    if meter is not None:
+        instructions.append(parser.OFPInstructionMeter(meter))
+    for kind, listed in ((of.OFPIT_APPLY_ACTIONS, actions), (of.OFPIT_WRITE_ACTIONS, deferred)):
+        if listed:
+            instructions.append(parser.OFPInstructionActions(kind, make_actions(parser, listed)))
+    if metadata is not None:
+        instructions.append(parser.OFPInstructionWriteMetadata(metadata, ALL_BITS))
+    if goto is not None:
+        instructions.append(parser.OFPInstructionGotoTable(goto))
+    data = bytearray()
+    for instruction in instructions:
+        instruction.serialize(data, len(data))
+    return bytes(data)
+
+
+@lru_cache(maxsize=_INSTRUCTIONS)
+def _read_instructions(parser: Any, data: bytes) -> tuple[Any, ...]:
+    """A flow's fields from `actions` on."""
+    of, at = parser.ofproto, 0
+    found: dict[str, Any] = {}
+    while at < len(data):
+        kind, length = _TYPE_AND_LENGTH.unpack_from(data, at)
+        instruction = parser.OFPInstruction.parser(data, at)
+        if kind in (of.OFPIT_APPLY_ACTIONS, of.OFPIT_WRITE_ACTIONS):
+            found["actions" if kind == of.OFPIT_APPLY_ACTIONS else "deferred"] = read_actions(instruction.actions)
+        elif kind == of.OFPIT_GOTO_TABLE:
+            found["goto"] = instruction.table_id
+        elif kind == of.OFPIT_WRITE_METADATA:
+            found["metadata"] = instruction.metadata & instruction.metadata_mask
+        elif kind == of.OFPIT_METER:
+            found["meter"] = instruction.meter_id
+        else:
+            return ((_FOREIGN,),)
+        at += max(length, 8)
+    return Flow(0, 0, (), **found)[3:]
+
+
+def _read_value(field: str, value: Any) -> Value:
+    if field == "ipv4_dst" and isinstance(value, tuple):
+        try:
+            return str(IPv4Network("/".join(value)))
+        except ValueError:
+            pass  # a mask with holes, which can still be named in order to remove its flow
+    return value  # type: ignore[no-any-return]
