@@ -20,6 +20,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.dummy import dummy_network, free_port
 
 EVENTS = 5
+ALARMS = ("link-down", "switch-down", "switch-lost", "timeout", "refused", "drift", "error")
 
 
 def peak_megabytes(pid: int) -> float:
@@ -30,10 +31,7 @@ def measure(folder: Path, name: str, demands: str = "") -> None:
     network = with_prefixes(with_dpids(network_named(name)))
     network = replace(network, demands=network.demands[: int(demands) if demands else None])
     (path := folder / "network.yaml").write_text(network_to_yaml(network))
-    # One ovs-vswitchd plays every switch, so it gets no more probes in all than a hundred switches would.
-    interval = 0.25 * max(1, len(network.links) / 100)
-    flags = [str(path), f"--state={folder}", "--method=ssr", "--quiet-time=1e6", f"--probe-interval={interval}"]
-    flags += ["--audit-interval=1e6"]
+    flags = [str(path), f"--state={folder}", "--method=ssr", "--quiet-time=1e6"]
     controller = ControllerProcess(folder, flags, free_port(), free_port())
 
     def synced(links: int) -> pb.Status:
@@ -51,19 +49,27 @@ def measure(folder: Path, name: str, demands: str = "") -> None:
             for down, link in enumerate(random.Random(0).sample(network.links, EVENTS), 1):
                 switches.set_links([link.id], up=False)
                 synced(len(network.links) - down)
-            events = controller.events(since)
-            times = [[event.seconds for event in events if event.kind == kind] for kind in ("planned", "installed")]
+            events = controller.events()
+            later = [event for event in events if event.sequence > since]
+            times = [[event.seconds for event in later if event.kind == kind] for kind in ("planned", "installed")]
             size = f"{name}: {len(network.nodes)} switches, {len(network.demands):,} demands"
             speeds = f"{first:.1f}", *(f"{median(seconds):.2f}" for seconds in times), f"{max(times[1]):.2f}"
-            row(size, *speeds, peak_megabytes(controller.process.pid), f"{sum(rules):,}", f"{max(rules):,}")
+            memory = peak_megabytes(controller.process.pid)
+            controller.kill()
+            start = time.monotonic()
+            controller.start()
+            synced(len(network.links) - EVENTS)
+            restart = f"{time.monotonic() - start:.1f}"
+            alarms = sum(event.kind in ALARMS for event in events + controller.events()) - EVENTS
+            row(size, *speeds, restart, memory, f"{sum(rules):,}", f"{max(rules):,}", alarms)
     finally:
         controller.kill()
 
 
 def main() -> None:
-    cases = begin("germany50", "gabriel100", "gabriel500:2000")
+    cases = begin("germany50", "gabriel100", "gabriel500:2000", "gabriel500")
     times = "First sync, s", "Link event: planned, s", "Confirmed, s", "Worst, s"
-    header("Network", *times, "Memory, MB", "Rules", "Largest table")
+    header("Network", *times, "Restart, s", "Memory, MB", "Rules", "Largest table", "False alarms")
     for case in cases:
         with tempfile.TemporaryDirectory() as folder:
             measure(Path(folder), *case.split(":"))

@@ -3,12 +3,14 @@
 `sparewire run` loads it. Another manager may load it too; it then takes its settings from the environment.
 """
 
+import sys
 from contextlib import ExitStack
 from typing import Any
 
 from sparewire.controller.framework import CONF, App, handler, intercept, ofp_event, ofproto_v1_3, open_door
 from sparewire.southbound.connection import Connection
 
+_SHORTEST_TURN, _TURN_PER_SWITCH = 1e-3, 1e-4  # seconds
 _STATES = [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
 _MESSAGES = [
     ofp_event.EventOFPBarrierReply,
@@ -52,6 +54,9 @@ class Sparewire(App):  # type: ignore[misc]
             self._switchboard.add(self._connections[event.datapath])
         elif connection := self._connections.pop(event.datapath, None):
             self._switchboard.remove(connection)
+        # A repair passes through several threads, so a small network wants short turns at Python's lock. But every
+        # thread that waits for the lock wakes once a turn, and with hundreds of switches that leaves no time to work.
+        sys.setswitchinterval(max(_SHORTEST_TURN, _TURN_PER_SWITCH * len(self._connections)))
 
     @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def message_arrived(self, event: Any) -> None:

@@ -50,7 +50,7 @@ class Controller:
         self.installer = Installer(
             self._report, drain=settings.drain_time, audit=settings.audit_interval, timeout=settings.timeout
         )
-        self._next_round = now
+        self._next_round, self._interval = now, settings.probe_interval
         self._first_contact = inf
         self._spoke: dict[int, int] = {}  # the round in which each connected switch last said anything
         self._planning = state.plan is not None
@@ -129,7 +129,9 @@ class Controller:
         return wake
 
     def _probe(self, now: float) -> None:
-        discovery, interval = self.topology.discovery, self.settings.probe_interval
+        discovery = self.topology.discovery
+        probes = sum(len(ports) + 1 for ports in discovery.ports.values())
+        interval = self._interval = max(self.settings.probe_interval, probes / self.settings.probe_rate)
         self._next_round = now + interval
         self._send(discovery.next_round({dpid for dpid, device in self.installer.devices.items() if device.request}))
         # TCP takes many minutes to notice a dead switch. If others have answered since, the delay is not our own.
@@ -137,11 +139,8 @@ class Controller:
         for dpid, spoke in list(self._spoke.items()):
             device = self.installer.devices[dpid]
             alone = answered - spoke >= max(_SILENCE / interval, _SETTLE_ROUNDS)
-            if (
-                device.channel
-                and not device.request
-                and (alone or (discovery.round - spoke) * interval > self.settings.timeout)
-            ):
+            mute = discovery.round - spoke > max(self.settings.timeout / interval, _SETTLE_ROUNDS)
+            if device.channel and not device.request and (alone or mute):
                 device.channel.close()
                 self._disconnect(dpid)
                 if alone:
@@ -166,11 +165,11 @@ class Controller:
         settings, devices = self.settings, self.installer.devices.values()
         if not devices or any(device.channel and device.table is None and not device.refusals for device in devices):
             return False
-        listed = settings.network.link_by_id.keys()
-        if listed and listed <= self.replanner.world.network.link_by_id.keys():
+        listed, wires = settings.network.link_by_id.keys(), self.topology.discovery.wires
+        if 0 < len(listed) <= len(wires) and listed <= self.replanner.world.network.link_by_id.keys():
             return True
-        quiet = now - self.topology.changed_at >= _SETTLE_ROUNDS * settings.probe_interval
-        overdue = now - self._first_contact >= 3 * settings.grace
+        quiet = now - self.topology.changed_at >= _SETTLE_ROUNDS * self._interval
+        overdue = now - self.topology.grown_at >= 3 * settings.grace  # a flapping link is never quiet
         return overdue or (quiet and (not self._inherited or now - self._first_contact >= settings.grace))
 
     def _aim(self, target: Target | None) -> None:

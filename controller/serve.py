@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-import sys
 import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -87,8 +86,6 @@ def _open_seat(resources: ExitStack, settings: Settings, deployment: Deployment)
     store = None if deployment.etcd else SqliteStore(deployment.state)
     rehearse(settings.options)
     warm_up(settings.options)
-    # A repair passes through several threads, and each would otherwise wait up to 5 ms for its turn.
-    sys.setswitchinterval(0.001)
     quieten_collector()
     seat = Seat(settings)
     if store:

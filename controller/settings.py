@@ -24,6 +24,7 @@ class Settings:
     police: bool = False  # hold each demand to its rate with a meter
     hold_time: float = 2  # before traffic returns to a repaired link; it doubles with each recent flap
     probe_interval: float = 0.25
+    probe_rate: float = 1500  # the most probes a second, in all; a large network is probed less often
     audit_interval: float = 30
     drain_time: float = 0.2  # for packets in flight, and for the switches' caches, before old rules go
     grace: float = 10  # how long a switch may be out of touch before traffic is routed round it

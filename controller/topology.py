@@ -26,6 +26,7 @@ class Topology:
     def __init__(self, settings: Settings, journal: Journal, seen: Seen, now: float) -> None:
         self.now = now
         self.changed_at = now
+        self.grown_at = now  # when a switch or a link was last seen for the first time
         self.version = 0  # rises whenever `world` may give something new
         self.switches = {switch.dpid: switch for switch in seen.switches}
         self.away = dict.fromkeys(self.switches, now)  # since when each unconnected switch has been
@@ -37,6 +38,7 @@ class Topology:
         for host in seen.hosts:
             self.hosts.learn(host)
         self._settings, self._journal = settings, journal
+        self._names = switch_names(settings.network, self.switches.values())
         self._down_at = {wire.ends: now for wire in seen.wires if not wire.up}
         self._flaps: dict[Ends, int] = {}
         self._up_at: dict[Ends, float] = {}
@@ -55,7 +57,7 @@ class Topology:
         return build_world(self._settings, self.seen(), intent, self._held, {*self.lost, *self._refusing})
 
     def name(self, dpid: int) -> str:
-        return switch_names(self._settings.network, Seen(tuple(sorted(self.switches.values()))))[dpid]
+        return self._names[dpid]
 
     @property
     def waiting(self) -> bool:
@@ -73,7 +75,10 @@ class Topology:
         # A name stays with its switch, since edits refer to it. Many real switches are all called br0.
         taken = any(other.name == message.name for other in self.switches.values())
         own = self.switches[dpid].name if dpid in self.switches else "" if taken else message.name
+        if dpid not in self.switches:
+            self.grown_at = self.now
         self.switches[dpid] = SeenSwitch(dpid, own, message.meters)
+        self._names = switch_names(self._settings.network, self.switches.values())
         self.away.pop(dpid, None)
         self.lost.discard(dpid)
         self._change("switch-up", name := self.name(dpid), f"switch {name} connected")
@@ -145,9 +150,7 @@ class Topology:
 
     def _wire_changed(self, wire: Wire, why: str) -> None:
         ends, hold = wire.ends, self._settings.hold_time
-        seen = self.seen()
-        named = name_wires(self._settings, seen, switch_names(self._settings.network, seen))
-        link = next(link.id for link, other in named if other.ends == ends)
+        link = self._link_id(ends)
         if not wire.up:
             # A link that stayed up for twice the longest hold starts with a clean record.
             steady = self.now - self._up_at.get(ends, -inf) > 2 * hold * 2**_MOST_DOUBLINGS
@@ -158,6 +161,8 @@ class Topology:
             self._change("link-down", link, f"link {link} is down: {why}")
             return
         self.hosts.forget(ends)
+        if ends not in self._down_at:
+            self.grown_at = self.now
         self._up_at[ends] = self.now
         wait = 0 if self._down_at.pop(ends, None) is None else hold * 2 ** self._flaps.get(ends, 0)
         if wait:
@@ -165,6 +170,13 @@ class Topology:
         self._change("link-up", link, f"link {link} is up" + (f", and held for {wait:g} s" if wait else ""))
         # Discovery drops a wire whose port now leads elsewhere.
         self._down_at = {ends: since for ends, since in self._down_at.items() if ends in self.discovery.wires}
+
+    def _link_id(self, ends: Ends) -> str:
+        """For the journal. A name depends only on the wires between the same two switches, and naming all is slow."""
+        a, b = ends[0].dpid, ends[1].dpid
+        parallel = sorted(other for other in self.discovery.wires if other[0].dpid == a and other[1].dpid == b)
+        named = name_wires(self._settings, [SeenWire(other, True, None) for other in parallel], self._names)
+        return next(link.id for link, wire in named if wire.ends == ends)
 
     def _forget(self, wire: Wire) -> None:
         self.discovery.forget(wire)
@@ -177,6 +189,7 @@ class Topology:
             self._forget(wire)
         self.hosts.forget([host.port for host in self.hosts.by_address.values() if host.port.dpid == dpid])
         del self.switches[dpid], self.away[dpid]
+        self._names = switch_names(self._settings.network, self.switches.values())
         self.lost.discard(dpid)
         self._touch()
 

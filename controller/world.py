@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, count
+from operator import attrgetter
 
 from networkx.utils import UnionFind
 
@@ -50,7 +51,7 @@ def build_world(
     settings: Settings, seen: Seen, intent: Intent, held: Collection[Ends] = (), shunned: Collection[int] = ()
 ) -> World:
     """`held` wires are up but not yet trusted. `shunned` switches are out of touch, or refuse their rules."""
-    names = switch_names(settings.network, seen)
+    names = switch_names(settings.network, seen.switches)
     listed = {node.name: node for node in settings.network.nodes}
     nodes = listed | {name: Node(name=name, dpid=dpid) for dpid, name in names.items() if name not in listed}
     hosts = defaultdict(list)
@@ -62,7 +63,7 @@ def build_world(
         )
         for x in seen.switches
     }
-    wired = list(name_wires(settings, seen, names))
+    wired = list(name_wires(settings, seen.wires, names))
     ports = {link.id: {names[end.dpid]: end for end in wire.ends} for link, wire in wired}
 
     states = {}
@@ -82,36 +83,39 @@ def build_world(
     return World(seen=seen, intent=intent, network=network, fabric=Fabric(switches, ports), link_states=states)
 
 
-def switch_names(network: Network, seen: Seen) -> dict[int, str]:
+def switch_names(network: Network, switches: Iterable[SeenSwitch]) -> dict[int, str]:
     listed = {node.dpid: node.name for node in network.nodes}
     taken = set(listed.values())
     names = {}
-    for switch in seen.switches:
+    for switch in sorted(switches, key=attrgetter("dpid")):
         usable = switch.name.isprintable() and switch.name and switch.name not in taken
         names[switch.dpid] = listed.get(switch.dpid) or (switch.name if usable else f"dpid:{switch.dpid:x}")
         taken.add(names[switch.dpid])
     return names
 
 
-def name_wires(settings: Settings, seen: Seen, names: Mapping[int, str]) -> Iterator[tuple[Link, SeenWire]]:
+def name_wires(
+    settings: Settings, wires: Iterable[SeenWire], names: Mapping[int, str]
+) -> Iterator[tuple[Link, SeenWire]]:
     """Pair each wire with its link in the file, parallel ones in the order of their ports, or else make it one."""
-    between: dict[frozenset[str], list[SeenWire]] = defaultdict(list)
-    for wire in seen.wires:
-        between[frozenset(names[end.dpid] for end in wire.ends)].append(wire)
-    needs_capacity = settings.options.scheme in ("bypass", "both")
-    listed: dict[frozenset[str], list[Link]] = defaultdict(list)
-    for link in settings.network.links:
-        listed[frozenset((link.a, link.b))].append(link)
-    incomplete = {ends for ends, links in listed.items() if len(between[ends]) < len(links)}
-    for link in settings.network.links:
-        if wires := between[ends := frozenset((link.a, link.b))]:
-            wire = wires.pop(0)
-            if ends in incomplete:
-                link = _worst_of(link, listed[ends])
+    between: dict[tuple[str, str], list[SeenWire]] = defaultdict(list)
+    for wire in wires:
+        a, b = sorted(names[end.dpid] for end in wire.ends)
+        between[a, b].append(wire)
+    network, needs_capacity = settings.network, settings.options.scheme in ("bypass", "both")
+    paired: dict[str, tuple[Link, SeenWire]] = {}
+    unlisted = []
+    for (a, b), found in between.items():
+        listed = [link for link in network.links_at.get(a, ()) if link.other(a) == b]
+        for link, wire in zip(listed, found, strict=False):
+            if len(found) < len(listed):
+                link = _worst_of(link, listed)
             unsized = link.capacity is None and needs_capacity
-            yield replace(link, capacity=wire.speed or FALLBACK_CAPACITY) if unsized else link, wire
-    taken = set(settings.network.link_by_id)
-    for wire in (wire for wires in between.values() for wire in wires):
+            paired[link.id] = replace(link, capacity=wire.speed or FALLBACK_CAPACITY) if unsized else link, wire
+        unlisted += found[len(listed) :]
+    yield from (paired[link] for link in network.link_by_id if link in paired)
+    taken = set(network.link_by_id)
+    for wire in unlisted:
         a, b = (names[end.dpid] for end in wire.ends)
         link_id = next(x for n in count(1) if (x := f"{a}-{b}" + (f"#{n}" if n > 1 else "")) not in taken)
         taken.add(link_id)

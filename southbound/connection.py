@@ -32,7 +32,7 @@ _CHUNK = 1 << 15
 # One bundle is encoded at a time, and whole before it is sent. A hundred threads that take turns at Python's lock are
 # several times slower, starve the echoes, and leave bundles open for longer than Open vSwitch allows.
 _ENCODING = threading.Lock()
-_IDLE = 1.0  # seconds; os-ken notices that a switch has gone only when it next sends to it
+_IDLE = 1.0  # seconds between looks at an unused socket
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ class Role:
     post: Callable[[Message], None] | None = None  # the controller's inbox; None on a standby
     generation: int | None = None  # of the leader; None where there is only one controller
     deposed: Callable[[], None] = lambda: None  # called when a switch knows of a newer leader
+
+
+_Letter = tuple[Role, Callable[[], bytes]]  # who asked, and what makes the bytes
 
 
 @dataclass
@@ -61,7 +64,7 @@ class Connection:
         """Whatever touches the framework from another thread goes through `door`."""
         self.datapath, self._door = datapath, door
         self._codec = Codec(datapath)
-        self._outbox: SimpleQueue[tuple[Role, Callable[[], bytes]] | None] = SimpleQueue()
+        self._outbox: SimpleQueue[_Letter | None] = SimpleQueue()
         self._exchanges: dict[int, _Exchange] = {}
         self._serials = count()
         self._role = Role()
@@ -100,7 +103,7 @@ class Connection:
         self._outbox.put(None)
 
     def claim(self, xid: int, message: bytearray) -> bool:
-        """Take the flows that `read` asked for before the framework parses them, which takes it ten times as long."""
+        """Take the flows that `read` asked for before the framework parses them, which it does slowly."""
         if (exchange := self._exchanges.get(xid)) is None:
             return False
         try:
@@ -185,22 +188,23 @@ class Connection:
 
     def _send_loop(self) -> None:
         try:
-            while data := self._next_data():
+            while None not in (items := self._waiting()):
+                # What was asked for in an earlier role is dropped.
+                data = b"".join(encode() for role, encode in filter(None, items) if role is self._role)
                 for start in range(0, len(data), _CHUNK):
                     self._door(partial(self.datapath.send, data[start : start + _CHUNK]))
         except Exception:
             log.exception("cannot send to switch %#x", self.datapath.id)
         self._door(self.datapath.close)
 
-    def _next_data(self) -> bytes:
-        """Nothing once the connection is closed. What was asked for in an earlier role is dropped."""
-        try:
-            while item := self._outbox.get(timeout=_IDLE):
-                if item[0] is self._role:
-                    return item[1]()
-        except Empty:
-            return self._codec.echo()
-        return b""
+    def _waiting(self) -> list[_Letter | None]:
+        """All that there is to send, since each send wakes another thread. None closes the connection."""
+        while True:
+            try:
+                return [self._outbox.get(timeout=_IDLE), *(self._outbox.get() for _ in range(self._outbox.qsize()))]
+            except Empty:
+                if self.datapath.socket.fileno() < 0:  # os-ken reports that only when it next fails to send
+                    return [(self._role, self._codec.echo)]
 
 
 class Switchboard:

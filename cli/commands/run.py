@@ -14,6 +14,7 @@ from sparewire.cli.plan_args import PlanArgs
 from sparewire.topologies.errors import InputError
 
 WEB = "127.0.0.1:8080"
+_PROBE_RATE = "The most probes a second, in all. It lengthens the interval on a large network."
 
 
 def register(app: typer.Typer) -> None:
@@ -47,6 +48,7 @@ def run(
     hold_time: Annotated[float, _timing("--hold-time", "Before traffic returns to a repaired link.")] = 2,
     quiet_time: Annotated[float, _timing("--quiet-time", "Of no changes, before a re-optimisation.")] = 10,
     probe_interval: Annotated[float, _timing("--probe-interval", "Between probes on each link.", 0.01)] = 0.25,
+    probe_rate: Annotated[int, typer.Option(metavar="N", min=1, help=_PROBE_RATE, rich_help_panel="Timing")] = 1500,
     audit_interval: Annotated[float, _timing("--audit-interval", "Between readings of a switch's rules.", 0.1)] = 30,
 ) -> None:
     """Control OpenFlow switches: discover their links, plan, install, and keep the network protected."""
@@ -78,6 +80,7 @@ def run(
         hold_time=hold_time,
         quiet_time=quiet_time,
         probe_interval=probe_interval,
+        probe_rate=probe_rate,
         audit_interval=audit_interval,
     )
     set_up_logging(log_json)

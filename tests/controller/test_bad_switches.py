@@ -50,3 +50,24 @@ def test_switches_with_one_bridge_name_keep_the_names_that_they_were_given():
     net.pause(2)
     switches = net.controller.replanner.world.fabric.switches
     assert (switches["br0"].dpid, switches["dpid:1"].dpid) == (named, 1)
+
+
+@pytest.mark.parametrize("slow", [{"probe_interval": 15}, {"probe_rate": 2}])
+def test_rare_probes_do_not_make_healthy_switches_look_dead(slow):
+    net = SimulatedNetwork(meshed(), **slow)
+    net.settle()
+    before = net.controller.topology.discovery.round
+    net.pause(150)
+    assert net.controller.topology.discovery.round - before == 10  # a round is 30 probes
+    assert net.events("switch-down") == net.events("link-down") == []
+
+
+def test_the_first_plan_waits_for_as_long_as_switches_keep_arriving():
+    net = SimulatedNetwork(meshed(), probe_interval=5)
+    net.unreachable = set(net.names)
+    for dpid in net.names:
+        net.unreachable.discard(dpid)
+        net.connect(dpid)
+        assert net.events("planned") == []
+        net.pause(10)
+    assert "on 9 links" in net.events("planned")[0].text
