@@ -26,7 +26,9 @@ def without(network: Network, down: list[str]) -> Network:
 
 
 def rule_changes(old: Compiled, new: Compiled) -> int:
-    stages = (staged_changes(old.rules.get(dpid, {}), table) for dpid, table in new.rules.items())
+    """As the installer finds them, when the switches hold the old rules."""
+    pairs = ((old.rules[dpid], want) for dpid, want in new.rules.items())
+    stages = (staged_changes(have, want, want.edited_since(have)) for have, want in pairs)
     return sum(change.size for changes in stages for change in changes.values())
 
 

@@ -116,6 +116,7 @@ class Controller:
         topology = self.topology
         topology.now = now
         if now >= self._next_round:
+            self.installer.postpone(now - self._next_round)  # answers may be waiting behind our own delay
             self._probe(now)
         wake = topology.run_timers()
         if topology.version != self._settled_version and self._upset_at is None:
@@ -133,13 +134,15 @@ class Controller:
         probes = sum(len(ports) + 1 for ports in discovery.ports.values())
         interval = self._interval = max(self.settings.probe_interval, probes / self.settings.probe_rate)
         self._next_round = now + interval
-        self._send(discovery.next_round({dpid for dpid, device in self.installer.devices.items() if device.request}))
+        busy = {dpid for dpid, device in self.installer.devices.items() if device.request}
+        self._send(discovery.next_round(busy))
         # TCP takes many minutes to notice a dead switch. If others have answered since, the delay is not our own.
         answered = max(self._spoke.values(), default=0)
         for dpid, spoke in list(self._spoke.items()):
             device = self.installer.devices[dpid]
             alone = answered - spoke >= max(_SILENCE / interval, _SETTLE_ROUNDS)
-            mute = discovery.round - spoke > max(self.settings.timeout / interval, _SETTLE_ROUNDS)
+            # If none has, their requests' own timeouts decide.
+            mute = not busy and discovery.round - spoke > max(self.settings.timeout / interval, _SETTLE_ROUNDS)
             if device.channel and not device.request and (alone or mute):
                 device.channel.close()
                 self._disconnect(dpid)

@@ -74,7 +74,7 @@ class ControllerProcess:
             with suppress(grpc.RpcError):
                 if ready(status := self.api.GetStatus(pb.GetStatusRequest(), timeout=30)):
                     return status
-            time.sleep(min(0.02 + 4 * (time.monotonic() - asked), 2))  # asking must not slow a large controller
+            time.sleep(min(0.02 + 4 * (time.monotonic() - asked), 5))  # asking must not slow a large controller
         lines = self.log.read_text(errors="replace").splitlines()
         if self.process.poll() == 2:
             raise InputError(*(line.removeprefix("sparewire: ") for line in lines if line.startswith("sparewire: ")))

@@ -10,6 +10,7 @@ from sparewire.southbound.frames import Probe, probe_frame, read_probe
 from sparewire.southbound.rules import CONTROLLER
 
 MISSED_ROUNDS = 3  # a link that loses this many probes in a row, either way, is down
+_RETRY_ROUNDS = 4  # before a switch that has not returned a round is sent another
 
 Ends = tuple[Port, Port]  # the lower first
 Outgoing = tuple[Port, bytes]
@@ -46,6 +47,7 @@ class Discovery:
         self.round = 0
         self._key, self._on_change = key, on_change
         self._serial = 0
+        self._sent: dict[int, int] = {}  # the last round that each switch was sent
         self._returned: dict[int, int] = {}  # the last round that each switch handed back
         self._receipts: dict[int, deque[tuple[int, int]]] = {}  # its last few, each with the round in which it came
         self._fresh_from: dict[Port, int] = {}  # probes up to this serial were sent before the port last changed
@@ -53,7 +55,8 @@ class Discovery:
 
     def switch_connected(self, dpid: int, ports: Mapping[int, PortState]) -> None:
         self.ports[dpid] = dict(ports)
-        self._returned[dpid], self._receipts[dpid] = self.round, deque(maxlen=8)
+        self._sent[dpid] = self._returned[dpid] = self.round
+        self._receipts[dpid] = deque(maxlen=8)
         for end, wire in self.wire_at.items():
             if end.dpid == dpid:
                 # Anything may have happened while it was away.
@@ -89,11 +92,14 @@ class Discovery:
         return state is not None and state.live
 
     def next_round(self, busy: Collection[int] = ()) -> Iterator[Outgoing]:
-        """Probes would pile up behind a `busy` switch's bundle, and their burst overflow its neighbours' queues."""
+        """Probes would pile up behind a `busy` or slow switch, and their burst overflow its neighbours' queues."""
         self.round += 1
-        for dpid in (dpid for dpid in self.ports if dpid not in busy):
-            yield from self.probes_from(dpid)
-            yield self._probe(Port(dpid, CONTROLLER))
+        for dpid in self.ports:
+            slow = self._returned[dpid] < self._sent[dpid] > self.round - _RETRY_ROUNDS
+            if not slow and dpid not in busy:
+                self._sent[dpid] = self.round
+                yield from self.probes_from(dpid)
+                yield self._probe(Port(dpid, CONTROLLER))
 
     def probes_from(self, dpid: int) -> list[Outgoing]:
         return [self._probe(Port(dpid, number)) for number, state in self.ports[dpid].items() if state.live]
@@ -113,12 +119,12 @@ class Discovery:
         for end in ends:
             if not self.is_live(end) or end in self.host_ports or probe.serial <= self._fresh_from.get(end, 0):
                 return None
-        if origin.dpid == port.dpid or probe.round < min(self._returned[end.dpid] for end in ends) - MISSED_ROUNDS:
-            return None
         wire = self.wires.get(ends)
         if wire is not None and wire.up and wire.confirmed:
             wire.heard[port] = max(wire.heard[port], probe.round)
             return []
+        if origin.dpid == port.dpid or probe.round < min(self._returned[end.dpid] for end in ends) - MISSED_ROUNDS:
+            return None
         back, back_round = self._one_way.get(origin, (None, 0))
         if back != port or back_round < probe.round - 1:
             answered = self._one_way.get(port) == (origin, probe.round)
@@ -155,8 +161,8 @@ class Discovery:
                 continue
             sender = wire.ends[wire.ends[0] == here].dpid
             receipts = self._receipts[sender] if sender in self._returned else ()
-            sent = max((round_ for round_, at in receipts if at < self._returned[dpid]), default=0)
-            if sent - wire.heard.get(here, wire.since) >= MISSED_ROUNDS:
+            heard = wire.heard.get(here, wire.since)
+            if sum(round_ > heard and at < self._returned[dpid] for round_, at in receipts) >= MISSED_ROUNDS:
                 self._set(wire, False, "probes are lost")
 
     def _set(self, wire: Wire, up: bool, why: str) -> None:

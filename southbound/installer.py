@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 from math import inf
 from typing import NamedTuple
 
 from sparewire.southbound.channel import Answer, Channel, Read, Refused
-from sparewire.southbound.rules import Key, Rule, Rules, Table, key_of
+from sparewire.southbound.rules import Key, Revision, Rule, Rules, Table, key_of
 from sparewire.southbound.update import Change, Stage, applied, staged_changes
 
 
@@ -27,26 +27,31 @@ class Device:
     next_audit: float = inf
     retry_at: float = 0
     refusals: int = 0  # in a row
-    _todo: tuple[Table | None, Table | None, dict[Stage, Change]] = field(default_factory=lambda: (None, None, {}))
+    _compared: tuple[Table, Table] | None = None  # a table and a wanted one, which differ by `_todo`
+    _todo: dict[Stage, Change] = field(default_factory=dict)
 
     def todo(self, want: Table) -> dict[Stage, Change]:
         assert self.table is not None
-        if self._todo[0] is not self.table or self._todo[1] is not want:
-            self._set(self.table, want, staged_changes(self.table, want))
-        return self._todo[2]
+        table, wanted = self._compared or (None, None)
+        if table is not self.table or wanted is not want:
+            edited = want.edited_since(wanted) if table is self.table and isinstance(want, Revision) else None
+            keys = None if edited is None else chain(edited, *map(Change.keys, self._todo.values()))
+            self._set(self.table, want, staged_changes(self.table, want, keys))
+        return self._todo
 
     def confirm(self, change: Change) -> None:
         assert self.table is not None
         before, self.table = self.table, applied(self.table, change)
-        table, want, todo = self._todo
-        if table is before and any(staged is change for staged in todo.values()):  # the other stages still hold
-            assert want is not None
-            self._set(self.table, want, {stage: staged for stage, staged in todo.items() if staged is not change})
+        if self._compared is None or self._compared[0] is not before:
+            return
+        want, rest = self._compared[1], {stage: x for stage, x in self._todo.items() if x is not change}
+        if len(rest) == len(self._todo):  # it was sent for an earlier aim
+            rest = staged_changes(self.table, want, chain(change.keys(), *map(Change.keys, rest.values())))
+        self._set(self.table, want, rest)
 
     def _set(self, table: Table, want: Table, todo: dict[Stage, Change]) -> None:
-        # Of two equal tables keep the wanted one: its next revision is quick to compare with it.
-        self.table = table if todo else want
-        self._todo = self.table, want, todo
+        self.table = table if todo else want  # two equal tables need not both be kept
+        self._compared, self._todo = (self.table, want), todo
 
 
 class Installer:
@@ -75,6 +80,12 @@ class Installer:
         if device.request and device.request.change:
             device.table = None  # it may or may not have been applied
         device.channel = device.request = None
+
+    def postpone(self, seconds: float) -> None:
+        """Give every request under way this much longer."""
+        for device in self.devices.values():
+            if device.request:
+                device.request = device.request._replace(deadline=device.request.deadline + seconds)
 
     def flow_removed(self, dpid: int, key: Key) -> None:
         device = self.devices[dpid]

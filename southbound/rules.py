@@ -89,9 +89,11 @@ class Revision(dict[Key, Rule]):
             del table[key]
         return table
 
-    def edited_since(self, table: Table) -> tuple[Key, ...] | None:
+    def edited_since(self, table: Table | None) -> tuple[Key, ...] | None:
         """The keys at which `table` may differ, or None if it is not the revision before this one."""
-        return self._edited if self._before is not None and self._before() is table else None
+        if table is self:
+            return ()
+        return self._edited if table is not None and self._before and self._before() is table else None
 
 
 def key_of(rule: Rule) -> Key:

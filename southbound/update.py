@@ -5,7 +5,7 @@ from enum import IntEnum
 from itertools import chain
 from typing import NamedTuple
 
-from sparewire.southbound.rules import ARP_TARGET, ROUTE, Flow, Key, Revision, Rule, Table, key_of
+from sparewire.southbound.rules import ARP_TARGET, ROUTE, Flow, Key, Rule, Table, key_of
 
 
 class Stage(IntEnum):
@@ -28,12 +28,15 @@ class Change(NamedTuple):
     def size(self) -> int:
         return len(self.add) + len(self.modify) + len(self.remove)
 
+    def keys(self) -> Iterable[Key]:
+        return map(key_of, chain(*self))
 
-def staged_changes(have: Table, want: Table) -> dict[Stage, Change]:
-    """The changes of each stage that has any."""
+
+def staged_changes(have: Table, want: Table, keys: Iterable[Key] | None = None) -> dict[Stage, Change]:
+    """The changes of each stage that has any. If `keys` are given, the tables are known to differ at no others."""
     found: list[tuple[list[Rule], list[Rule], list[Rule]]] = [([], [], []) for _ in Stage]
     prepare, repoint, admit, sweep = found
-    for old, new in _pairs(have, want):
+    for old, new in _pairs(have, want, keys):
         if old == new:
             continue
         if old is None:
@@ -46,11 +49,10 @@ def staged_changes(have: Table, want: Table) -> dict[Stage, Change]:
     return {stage: Change(*map(tuple, lists)) for stage, lists in zip(Stage, found, strict=True) if any(lists)}
 
 
-def _pairs(have: Table, want: Table) -> Iterable[tuple[Rule | None, Rule | None]]:
+def _pairs(have: Table, want: Table, keys: Iterable[Key] | None) -> Iterable[tuple[Rule | None, Rule | None]]:
     """The rule held and the rule wanted, at every key where they may differ."""
-    if have is want:
-        return ()
-    if isinstance(want, Revision) and (keys := want.edited_since(have)) is not None:
+    if keys is not None:
+        keys = dict.fromkeys(keys)
         return zip(map(have.get, keys), map(want.get, keys), strict=True)
     unwanted = [(rule, None) for key, rule in have.items() if key not in want]
     return chain(zip(map(have.get, want), want.values(), strict=True), unwanted)

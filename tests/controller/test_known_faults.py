@@ -220,3 +220,38 @@ def test_connections_that_lag_by_different_amounts_do_not_make_a_link_dead(net):
     net.lines[2]._up = net.now + 0.3
     net.pause(3)
     assert net.events("link-down") == []
+
+
+def test_one_lost_probe_after_a_long_bundle_does_not_make_a_link_dead(net):
+    # A switch is not probed while it is busy, so many rounds pass between two of its probes.
+    net.controller.installer.devices[1].suspect = True
+    net.lines[1]._up = net.now + 3
+    net.run_until(lambda: net.controller.installer.devices[1].request)
+    net.run_until(lambda: not net.controller.installer.devices[1].request)
+    net.broken = {"A-B"}
+    net.pause(0.5)
+    net.broken = set()
+    net.pause(2)
+    assert net.events("link-down") == []
+
+
+def test_a_controller_that_stalls_does_not_blame_the_switches(net):
+    net.cut(["A-B"])
+    net.run_until(lambda: any(device.request for device in net.controller.installer.devices.values()))
+    with net.frozen():
+        net.pause(60)
+    net.settle(["A-B"])
+    assert net.events("timeout") == net.events("switch-lost") == []
+
+
+def test_probes_do_not_pile_up_behind_a_slow_switch(net):
+    sent = []
+    for line in net.lines.values():
+        line._down = net.now + 5
+    net.pause(1)
+    net.transmit = lambda port, frame, transmit=net.transmit: (sent.append(port), transmit(port, frame))
+    net.run_until(lambda: sent)
+    net.pause(0.01)
+    assert 0 < sent.count(sent[0]) <= 6  # of 20 rounds
+    net.pause(3)
+    assert net.events("link-down") == net.events("switch-down") == []

@@ -199,7 +199,8 @@ def test_a_chain_of_incremental_compiles_equals_fresh_ones_and_knows_its_own_edi
         assert (new.rules, new.parts.keys(), new.users) == (fresh.rules, fresh.parts.keys(), fresh.users)
         assert old.rules == before
         for dpid, table in new.rules.items():
-            assert table is old.rules[dpid] or table.edited_since(old.rules[dpid])
-            quick, whole = (staged_changes(have, table) for have in (old.rules[dpid], before[dpid]))
+            edited = table.edited_since(old.rules[dpid])
+            assert edited is not None and table.edited_since(before[dpid]) is None
+            quick, whole = (staged_changes(before[dpid], table, keys) for keys in (edited, None))
             assert {k: list(map(set, x)) for k, x in quick.items()} == {k: list(map(set, x)) for k, x in whole.items()}
         old = new
