@@ -22,13 +22,13 @@ from sparewire.southbound.channel import (
     Refused,
 )
 from sparewire.southbound.flow_codec import read_match
-from sparewire.southbound.openflow import XID_MARK, XID_MASK, Codec, serialized
+from sparewire.southbound.openflow import XID_MARK, XID_MASK, Codec, chunks, serialized
 from sparewire.southbound.rules import COOKIE, METER_IDS, Flow, key_of, table_of
 from sparewire.southbound.update import Change
 
 log = logging.getLogger(__name__)
 
-_CHUNK = 1 << 15
+_CHUNK = 1 << 15  # bytes; the framework drops a connection on which one send takes too long
 # One bundle is encoded at a time, and whole before it is sent. A hundred threads that take turns at Python's lock are
 # several times slower, starve the echoes, and leave bundles open for longer than Open vSwitch allows.
 _ENCODING = threading.Lock()
@@ -191,8 +191,8 @@ class Connection:
             while None not in (items := self._waiting()):
                 # What was asked for in an earlier role is dropped.
                 data = b"".join(encode() for role, encode in filter(None, items) if role is self._role)
-                for start in range(0, len(data), _CHUNK):
-                    self._door(partial(self.datapath.send, data[start : start + _CHUNK]))
+                for chunk in chunks(data, _CHUNK):
+                    self._door(partial(self.datapath.send, chunk))
         except Exception:
             log.exception("cannot send to switch %#x", self.datapath.id)
         self._door(self.datapath.close)

@@ -129,3 +129,13 @@ def serialized(messages: Iterable[Any], xid: int) -> bytes:
         message.serialize()
         data += message.buf
     return bytes(data)
+
+
+def chunks(data: bytes, size: int) -> Iterator[bytes]:
+    """Runs of whole messages, of about `size` bytes. Echo replies and other apps' messages may come between them."""
+    start = end = 0
+    while end < len(data):
+        end += _HEADER.unpack_from(data, end)[2]
+        if end - start >= size or end == len(data):
+            yield data[start:end]
+            start = end

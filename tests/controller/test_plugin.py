@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -75,3 +76,38 @@ def test_ryus_own_manager_can_host_it(tmp_path, monkeypatch):
             assert telnet_rules(switches) == 6
     finally:
         manager.kill()
+
+
+def test_another_apps_messages_do_not_land_inside_a_large_bundle(tmp_path):
+    (app := tmp_path / "chatty.py").write_text("""
+import threading, time
+from sparewire.controller.framework import App, handler, ofp_event, open_door
+
+class Chatty(App):
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
+    def connected(self, event):
+        datapath, door = event.datapath, open_door()
+
+        def chat():
+            while door(lambda: datapath.send_msg(datapath.ofproto_parser.OFPEchoRequest(datapath))):
+                time.sleep(0.0005)
+
+        threading.Thread(target=chat, daemon=True).start()
+""")
+    # With so many prefixes, a bundle is longer than the framework's queue and the socket's buffer.
+    network = meshed("A-B B-C C-A")
+    nodes = [
+        replace(node, prefixes=tuple(f"10.{index}.{n // 16}.{n % 16 * 16}/28" for n in range(4000 if index else 1)))
+        for index, node in enumerate(network.nodes[:2])
+    ]
+    (path := tmp_path / "network.yaml").write_text(
+        network_to_yaml(network := replace(network, nodes=(*nodes, network.nodes[2])))
+    )
+    controller = ControllerProcess(tmp_path, [str(path), f"--app={app}", "--effort=0.01"], free_port(), free_port())
+    try:
+        with dummy_network(lay_out(network)) as switches:
+            switches.attach(controller.target)
+            controller.wait_for("a plan", lambda status: status.in_sync and status.links == 3, 100)
+            assert [x.text for x in controller.events() if x.kind in ("refused", "switch-down", "timeout")] == []
+    finally:
+        controller.kill()

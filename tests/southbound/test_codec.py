@@ -3,6 +3,7 @@
 import os
 import struct
 from importlib import import_module
+from itertools import accumulate
 
 import pytest
 
@@ -11,7 +12,7 @@ from sparewire.planner.schemes import make_plan
 from sparewire.southbound.compiler import compile_plan
 from sparewire.southbound.fabric import lay_out
 from sparewire.southbound.flow_codec import ALL_BITS, addition, flows_in, make_actions, removal
-from sparewire.southbound.openflow import Codec, serialized
+from sparewire.southbound.openflow import Codec, chunks, serialized
 from sparewire.southbound.rules import COOKIE, ENTRY, LABEL, Flow, key_of
 from sparewire.southbound.update import Change
 from support import network_of
@@ -96,3 +97,12 @@ def test_a_flow_with_what_sparewire_never_writes_differs(flows, change):
 def test_a_wrong_length_is_an_error_and_no_endless_loop(flows, length):
     with pytest.raises(ValueError, match="lengths"):
         list(flows_in(parser, struct.pack("!H", length) + statistics(flows[0])[2:]))
+
+
+@pytest.mark.parametrize("size", [1, 100, 1000, 10**9])
+def test_chunks_end_where_messages_do(flows, size):
+    messages = [serialized([adding(flow)], 1) for flow in flows]
+    cut = list(chunks(b"".join(messages), size))
+    assert b"".join(cut) == b"".join(messages)
+    assert set(accumulate(map(len, cut))) <= set(accumulate(map(len, messages)))
+    assert max(map(len, cut)) < size + max(map(len, messages))
