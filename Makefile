@@ -67,7 +67,7 @@ test-cluster: lab-packages install
 	$(BIN)/pytest -q -m cluster
 
 # For some of them: make bench ONLY='lab_cuts path_speed'
-ONLY ?= $(basename $(notdir $(filter-out %_common.py,$(wildcard benchmarks/*.py))))
+ONLY ?= $(basename $(notdir $(filter-out %common.py,$(wildcard benchmarks/*.py))))
 .build/pyntm/installed:
 	$(PYTHON) -m venv .build/pyntm
 	.build/pyntm/bin/pip install --quiet pyNTM==5.0

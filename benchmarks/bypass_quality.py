@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 
 from sparewire.planner import bypass
 from sparewire.planner.options import Options

@@ -1,7 +1,7 @@
 """What limits and wider protection cost in the bypass scheme: total protection, with the lower bound in brackets."""
 
 from bypass_quality import capacities_only
-from path_common import begin, header, row
+from common import begin, header, row
 
 from sparewire.planner import bypass
 from sparewire.planner.options import Options

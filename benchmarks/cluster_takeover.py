@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
-from path_common import header, row
+from common import header, row
 
 from sparewire.lab.process import ControllerProcess
 from sparewire.southbound.fabric import lay_out

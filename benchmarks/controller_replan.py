@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from statistics import median
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 
 from sparewire.controller.runtime import quieten_collector
 from sparewire.planner.options import Options
@@ -13,8 +13,8 @@ from sparewire.planner.plan import Plan
 from sparewire.planner.schemes import make_plan, replan, warm_up
 from sparewire.southbound.compiler import Compiled, compile_plan
 from sparewire.southbound.fabric import Fabric, lay_out
+from sparewire.southbound.installer import Device
 from sparewire.southbound.mpls import Tunnel
-from sparewire.southbound.update import staged_changes
 from sparewire.topologies.model import Network, with_capacity
 
 EVENTS, MOST_DOWN = 200, 3
@@ -25,11 +25,15 @@ def without(network: Network, down: list[str]) -> Network:
     return replace(network, links=tuple(link for link in network.links if link.id not in down))
 
 
-def rule_changes(old: Compiled, new: Compiled) -> int:
-    """As the installer finds them, when the switches hold the old rules."""
-    pairs = ((old.rules[dpid], want) for dpid, want in new.rules.items())
-    stages = (staged_changes(have, want, want.edited_since(have)) for have, want in pairs)
-    return sum(change.size for changes in stages for change in changes.values())
+def in_sync(compiled: Compiled) -> dict[int, Device]:
+    """The installer's view of switches that hold these rules."""
+    devices = {dpid: Device(table=table) for dpid, table in compiled.rules.items()}
+    rule_changes(devices, compiled)
+    return devices
+
+
+def rule_changes(devices: dict[int, Device], new: Compiled) -> int:
+    return sum(change.size for dpid, table in new.rules.items() for change in devices[dpid].todo(table).values())
 
 
 def fresh(network: Network, options: Options, fabric: Fabric) -> tuple[Plan, Compiled, float]:
@@ -83,9 +87,9 @@ def measure(name: str, scheme: str) -> None:
     quick = median(fresh(network, replace(options, method=QUICK[scheme]), fabric)[2] for _ in range(3))
     seconds, sizes, untouched, changed = [], [], 0, 0
     for link in network.links:
-        start = time.perf_counter()
+        devices, start = in_sync(compiled), time.perf_counter()
         after = compile_plan(replan(plan, without(network, [link.id])), fabric, compiled)
-        sizes.append(rule_changes(compiled, after))
+        sizes.append(rule_changes(devices, after))
         seconds.append(time.perf_counter() - start)
         spared = disturbed(compiled, after, fabric, link.id)
         untouched, changed = untouched + spared[0], changed + spared[1]

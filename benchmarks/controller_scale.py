@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 
 from sparewire.lab.process import ControllerProcess
 from sparewire.proto import api_v1_pb2 as pb

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from statistics import median
 
-from path_common import header, row
+from common import header, row
 
 from sparewire.lab.sandbox import obstacle
 

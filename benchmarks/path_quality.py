@@ -2,7 +2,7 @@
 
 import time
 
-from path_common import SHARED, begin, header, network_named, row
+from common import SHARED, begin, header, network_named, row
 
 from sparewire.planner.options import Options
 from sparewire.planner.schemes import make_plan

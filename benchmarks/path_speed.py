@@ -6,7 +6,7 @@ import time
 from functools import partial
 
 import yaml
-from path_common import SHARED, begin, cpu_seconds, file_of, header, network_named, row
+from common import SHARED, begin, cpu_seconds, file_of, header, network_named, row
 
 from sparewire.planner import path
 from sparewire.planner.options import Options, Watch

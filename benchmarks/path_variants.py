@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 
 from sparewire.planner.options import Options
 from sparewire.planner.path.costs import costs_of, total_cost

@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 from span_common import SIX, timed
 
 from sparewire.planner.schemes import replan

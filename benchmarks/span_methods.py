@@ -3,7 +3,7 @@
 Name networks to measure only those: `python benchmarks/span_methods.py polska`.
 """
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 from span_common import SIX, timed
 
 from sparewire.planner.methods import METHODS

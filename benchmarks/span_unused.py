@@ -4,7 +4,7 @@ from statistics import mean
 
 import networkx as nx
 import numpy as np
-from path_common import header, row
+from common import header, row
 from span_common import timed
 
 from sparewire.planner.span.candidates import absent_pairs

@@ -2,7 +2,7 @@
 
 import time
 
-from path_common import begin, header, network_named, row
+from common import begin, header, network_named, row
 
 from sparewire.planner.jobs import local_workers
 from sparewire.planner.studies.compare import compare

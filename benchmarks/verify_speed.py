@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from path_common import begin, cpu_seconds, header, network_named, row
+from common import begin, cpu_seconds, header, network_named, row
 
 from sparewire.planner.options import Options
 from sparewire.planner.plan import Plan

@@ -83,7 +83,7 @@ class Arcs:
     def of(self, route: Route) -> list[int] | None:
         """The arcs of `route`, or None if the network lacks one."""
         try:
-            return list(map(self._arc.__getitem__, zip(route.links, route.nodes, route.nodes[1:], strict=False)))
+            return list(map(self._arc.__getitem__, zip(route.links, route.nodes, route.nodes[1:])))  # noqa: B905
         except KeyError:
             return None
 

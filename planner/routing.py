@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from typing import Any
 
 from sparewire.planner.arcs import packed
@@ -23,6 +24,9 @@ from sparewire.planner.scenarios import scenarios
 from sparewire.topologies.model import Demand, Network
 
 Routed = tuple[tuple[PlannedDemand, ...], tuple[Unprotected, ...]]
+# By demand: how it was planned, unless it is new or now asks for another way; and that route's arcs, if all are there.
+_Earlier = Sequence[tuple[PlannedDemand | None, list[int] | None]]
+_ASKED = attrgetter(*(field.name for field in fields(Demand)))
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Working:
 
     routes: list[list[int]]
     reserved: list[bool]
+    kept: Sequence[PlannedDemand | None] = ()  # after a change: the demand as it was planned, if its route is the same
 
 
 def route_demands(network: Network, options: Options) -> Routed:
@@ -62,8 +67,10 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
     classes: dict[int, list[int]] = defaultdict(list)
     for number in sorted(range(len(demands)), key=lambda number: -demands[number].priority):
         classes[demands[number].priority].append(number)
+    order = [number for members in classes.values() for number in members]
+    earlier = _earlier(plan, router) if plan is not None else []
     if plan is not None:
-        _keep(router, plan, [number for members in classes.values() for number in members], working, free)
+        _keep(router, plan, earlier, order, working, free)
     router.prepare(d for d, kept in zip(demands, working.reserved, strict=True) if not d.path and (revert or not kept))
     firm = list(router.capacity)  # what is left if the lower priorities give way
     for members in classes.values():
@@ -75,10 +82,11 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
             _admit(router, number, working, free, firm if plan is not None and len(classes) > 1 else free)
     if plan is not None:
         returned = router.network.link_by_id.keys() - plan.link_by_id.keys()
-        movable = range(len(demands)) if revert else _newly_trapped(router, plan, working)
-        for number in (n for members in classes.values() for n in members if n in movable and working.reserved[n]):
+        movable = range(len(demands)) if revert else _newly_trapped(router, plan, earlier, working)
+        for number in [n for n in order if n in movable and working.reserved[n]]:
             working.routes[number] = _reverted(router, demands[number], working.routes[number], free, returned)
-    return working
+    kept = [old if arcs == route else None for (old, arcs), route in zip(earlier, working.routes, strict=False)]
+    return replace(working, kept=kept)
 
 
 def shortfalls(demands: Sequence[Demand], working: Working) -> list[Unprotected]:
@@ -90,39 +98,46 @@ def shortfalls(demands: Sequence[Demand], working: Working) -> list[Unprotected]
     ]
 
 
-def earlier_lsps(plan: Plan, demands: Sequence[Demand]) -> list[Lsp | None]:
-    """Each demand's LSP in `plan`, unless the demand is new or now asks for another way."""
-    known = {demand.name: demand for demand in plan.demands if demand.lsps}
-    return [
-        old.lsps[0]
-        if (old := known.get(new.name)) and (old.source, old.target, old.path) == (new.source, new.target, new.path)
-        else None
-        for new in demands
-    ]
-
-
 def routed_demands(
     router: Router, working: Working, backups: Sequence[tuple[Backup, ...]] = ()
 ) -> tuple[PlannedDemand, ...]:
-    planned, names = [], router.arcs.names(packed(working.routes))
-    for demand, (nodes, links), reserved, own in zip(
-        router.network.demands, names, working.reserved, backups or [()] * len(names), strict=True
-    ):
-        route = Route(nodes=nodes, links=links)
-        lsps = (Lsp(rate=demand.rate, route=route, backups=own, best_effort=not reserved),) if links else ()
-        fields: dict[str, Any] = {**vars(demand), "lsps": lsps}  # three times as fast as `planned_demand`
-        planned.append(PlannedDemand(**fields))
+    """What has not changed stays the same object, which is quick to make and quick to compare."""
+    demands, planned = router.network.demands, []
+    kept = working.kept or [None] * len(demands)
+    names = iter(router.arcs.names(packed([route for route, old in zip(working.routes, kept, strict=True) if not old])))
+    for demand, old, reserved, own in zip(demands, kept, working.reserved, backups or [()] * len(kept), strict=True):
+        if old is None:
+            nodes, links = next(names)
+            route = Route(nodes=nodes, links=links)
+        else:
+            lsp = old.lsps[0]
+            same = (lsp.rate, lsp.backups, lsp.tunnels, lsp.best_effort) == (demand.rate, own, (), not reserved)
+            if same and len(old.lsps) == 1 and _ASKED(old) == _ASKED(demand):
+                planned.append(old)
+                continue
+            route = lsp.route
+        lsps = (Lsp(rate=demand.rate, route=route, backups=own, best_effort=not reserved),) if route.links else ()
+        given: dict[str, Any] = {**vars(demand), "lsps": lsps}  # three times as fast as `planned_demand`
+        planned.append(PlannedDemand(**given))
     return tuple(planned)
+
+
+def _earlier(plan: Plan, router: Router) -> _Earlier:
+    known, found = {demand.name: demand for demand in plan.demands if demand.lsps}, []
+    for new in router.network.demands:
+        old = known.get(new.name)
+        same = old is not None and (old.source, old.target, old.path) == (new.source, new.target, new.path)
+        found.append((old, router.arcs.of(old.lsps[0].route)) if old and same else (None, None))
+    return found
 
 
 def _routed(router: Router, working: Working) -> Routed:
     return routed_demands(router, working), tuple(shortfalls(router.network.demands, working))
 
 
-def _keep(router: Router, plan: Plan, order: list[int], working: Working, free: list[float]) -> None:
+def _keep(router: Router, plan: Plan, earlier: _Earlier, order: list[int], working: Working, free: list[float]) -> None:
     """Book the reserved routes that still work, and note where the traffic of the other LSPs is now."""
     demands = router.network.demands
-    lsps = earlier_lsps(plan, demands)
     gone = plan.link_by_id.keys() - router.network.link_by_id.keys()
     failed = {s.name: len(s.links) for s in scenarios(plan.network, plan.options) if s.links <= gone} if gone else {}
 
@@ -131,9 +146,11 @@ def _keep(router: Router, plan: Plan, order: list[int], working: Working, free: 
         return max((failed.get(name, 0) for name in backup.scenarios), default=0.5)
 
     for number in order:
-        if (lsp := lsps[number]) is None:
+        old, route = earlier[number]
+        if old is None:
             continue
-        if (route := router.arcs.of(lsp.route)) is None:
+        lsp = old.lsps[0]
+        if route is None:
             whole = filter(None, map(router.arcs.of, sorted(lsp.backups, key=aptness, reverse=True)))
             working.routes[number] = next(whole, [])
             continue
@@ -175,14 +192,14 @@ def _evict(router: Router, priority: int, working: Working, free: list[float]) -
             over = {arc for arc in over if free[arc] < -SLACK}
 
 
-def _newly_trapped(router: Router, plan: Plan, working: Working) -> set[int]:
+def _newly_trapped(router: Router, plan: Plan, earlier: _Earlier, working: Working) -> set[int]:
     """The demands that have lost their route or backup, and whose present route leaves no other."""
     demands = router.network.demands
     gone = plan.link_by_id.keys() - router.network.link_by_id.keys()
     return {
         number
-        for number, lsp in enumerate(earlier_lsps(plan, demands) if gone else ())
-        if lsp and lsp.backups and not gone.isdisjoint(lsp.route.links + lsp.backups[0].links)
+        for number, (old, route) in enumerate(earlier if gone else ())
+        if old and (backups := old.lsps[0].backups) and (route is None or not gone.isdisjoint(backups[0].links))
         if working.reserved[number] and router.trapped(demands[number], working.routes[number])
     }
 

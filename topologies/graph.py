@@ -1,5 +1,6 @@
 """Connectivity of a network."""
 
+from collections import Counter
 from collections.abc import Collection
 
 import networkx as nx
@@ -19,8 +20,13 @@ def multigraph(network: Network, without: Collection[str] = ()) -> "nx.MultiGrap
 
 def bridges(network: Network) -> list[str]:
     """The ids of the links whose loss splits the network, in the network's order."""
-    ends = {frozenset(edge) for edge in nx.bridges(multigraph(network))}
-    return [link.id for link in network.links if frozenset((link.a, link.b)) in ends]
+    # This is what `nx.bridges` does, less its two copies of the graph. It runs for every plan.
+    parallel = Counter(frozenset((link.a, link.b)) for link in network.links)
+    graph: nx.Graph[str] = nx.Graph()
+    graph.add_edges_from((link.a, link.b) for link in network.links)
+    on_cycles = {frozenset(edge) for chain in nx.chain_decomposition(graph) for edge in chain}
+    alone = {ends for ends, links in parallel.items() if links == 1 and len(ends) == 2} - on_cycles
+    return [link.id for link in network.links if frozenset((link.a, link.b)) in alone]
 
 
 def components(network: Network, without: Collection[str] = ()) -> dict[str, int]:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparewire.planner.arcs import packed
 from sparewire.planner.path.anneal import soft_of, soft_sweeps, softness_at
 from sparewire.planner.path.matrix import State, paths_of, rebuilt, remembering, split_further
 from sparewire.planner.path.problem import Mask, Problem, owners, problem_of, split
 from sparewire.planner.path.ssr import converge, in_order, rejoin, restore, settle
 from sparewire.planner.plan import Plan
 from sparewire.planner.router import Router
-from sparewire.planner.routing import Working, earlier_lsps
+from sparewire.planner.routing import Working
 from sparewire.planner.scenarios import scenarios
 
 
@@ -20,11 +19,7 @@ def repair(router: Router, plan: Plan, working: Working, *, revert: bool) -> tup
 
     With `revert`, backups may also move onto the links that have come back.
     """
-    arcs, lsps = router.arcs, earlier_lsps(plan, router.network.demands)
-    kept = [
-        lsp if lsp and lsp.route.links == links else None
-        for lsp, (_, links) in zip(lsps, arcs.names(packed(working.routes)), strict=True)
-    ]
+    arcs, kept = router.arcs, [old.lsps[0] if old else None for old in working.kept]
     standbys = [(arcs.of(standby) or []) if lsp and (standby := lsp.standby) else [] for lsp in kept]
     whole = problem_of(router, scenarios(router.network, router.options), working, standbys)
     covered = whole.model.flows.avoid

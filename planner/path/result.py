@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from sparewire.planner.exposure import COVERED, ENDED, SPLIT, TOO_FAR, TRAPPED, TRAPPED_FAR
 from sparewire.planner.path.bound import Bound
@@ -38,7 +39,7 @@ def plan_of(problem: Problem, working: Working, state: State, bound: Bound, note
         options=options,
         nodes=network.nodes,
         links=links,
-        demands=routed_demands(problem.router, working, _backups(problem, state)),
+        demands=routed_demands(problem.router, working, _backups(problem, working, state)),
         unprotected=(*shortfalls(network.demands, working), *_uncovered(problem, state)),
         summary=Summary(
             working=sum(link.working for link in links),
@@ -51,12 +52,15 @@ def plan_of(problem: Problem, working: Working, state: State, bound: Bound, note
     )
 
 
-def _backups(problem: Problem, state: State) -> list[tuple[Backup, ...]]:
+def _backups(problem: Problem, working: Working, state: State) -> list[tuple[Backup, ...]]:
     arcs, flows, demands = problem.router.arcs, problem.model.flows, len(problem.rank)
     paths = arcs.names(paths_of(state))
-    backups: list[tuple[Backup, ...]] = [
-        (Backup(nodes=nodes, links=links),) if links else () for nodes, links in paths[:demands]
-    ]
+    backups: list[tuple[Backup, ...]] = []
+    for (nodes, links), old in zip_longest(paths[:demands], working.kept):
+        standby = old.lsps[0].standby if old else None
+        if standby is None or (standby.nodes, standby.links, standby.share) != (nodes, links, 1):
+            standby = Backup(nodes=nodes, links=links)
+        backups.append((standby,) if links else ())
     named = defaultdict(list)
     singles = flows.risk.items[flows.risk.start[demands] :].tolist()
     for demand, scenario, path in sorted(zip(flows.owner[demands:].tolist(), singles, paths[demands:], strict=True)):

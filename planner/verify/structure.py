@@ -27,7 +27,8 @@ def structure_problems(plan: Plan) -> Iterator[str]:
     if len(turns) < len(plan.node_bypasses):
         yield "two bypasses of one node join the same neighbours"
     for demand in plan.demands:
-        yield from (f"demand {demand.name}: {problem}" for problem in _demand_problems(plan, demand))
+        for problem in _demand_problems(plan, demand):
+            yield f"demand {demand.name}: {problem}"
     yield from _excuse_problems(plan)
     yield from _summary_problems(plan)
 
@@ -50,7 +51,7 @@ def _route_fault(plan: Plan, route: Route, start: str = "", end: str = "") -> st
         return f"does not run from {start} to {end}"
     if plan.installable and len(set(nodes)) < len(nodes):
         return "has a loop"
-    if plan.steps.issuperset(zip(links, nodes, nodes[1:], strict=False)):
+    if plan.steps.issuperset(zip(links, nodes, nodes[1:])):  # noqa: B905 (a keyword doubles the cost of a zip)
         return None
     link, here, there = next(step for step in zip(links, nodes, nodes[1:], strict=False) if step not in plan.steps)
     return f"has no link {link} between {here} and {there}"
@@ -79,10 +80,10 @@ def _link_problems(plan: Plan, link: PlannedLink) -> Iterator[str]:
 
 
 def _demand_problems(plan: Plan, demand: PlannedDemand) -> Iterator[str]:
-    carried = sum(lsp.rate for lsp in demand.lsps)
-    if any(lsp.rate < 0 for lsp in demand.lsps) or not 0 <= demand.protected <= 1:
+    carried = sum(rates := [lsp.rate for lsp in demand.lsps])
+    if (rates and min(rates) < 0) or not 0 <= demand.protected <= 1:
         yield "a rate or the protected fraction is out of range"
-    if demand.lsps and (exceeds(carried, demand.rate) or exceeds(demand.rate, carried)):
+    if rates and carried != demand.rate and (exceeds(carried, demand.rate) or exceeds(demand.rate, carried)):
         yield f"its LSPs carry {carried:g} of {demand.rate:g}"
     for lsp in demand.lsps:
         if fault := _route_fault(plan, lsp.route, demand.source, demand.target):

@@ -8,7 +8,7 @@ from sparewire.planner import router
 from sparewire.planner.options import Options
 from sparewire.planner.plan import CAPACITY, NO_ROUTE, Backup, Unprotected
 from sparewire.planner.routing import bottleneck, reroute_demands, route_demands
-from sparewire.planner.schemes import make_plan
+from sparewire.planner.schemes import make_plan, replan
 from sparewire.topologies.graph import multigraph
 from sparewire.topologies.model import Demand, Node
 from support import network_of, random_network
@@ -156,3 +156,14 @@ def test_the_bottleneck_is_named(links, options, new, said):
     network = network_of(links, [("A", "B", 2)])
     network = replace(network, nodes=(*network.nodes, Node(name="Z")))
     assert said in bottleneck(make_plan(network, replace(SSR, **options)), new)
+
+
+@pytest.mark.parametrize("change", [{"rate": 3}, {"priority": 2}, {"protected": 0.5}, {"one_way": True}])
+def test_a_replan_keeps_unchanged_demands_and_takes_up_a_changed_one(change):
+    network = network_of("A-B B-C C-D D-A", [("A", "B", 1), ("C", "D", 1)])
+    plan = make_plan(network, Options(scheme="path", method="ssr"))
+    first, second = replan(
+        plan, replace(network, demands=(replace(network.demands[0], **change), network.demands[1]))
+    ).demands
+    assert second is plan.demands[1]
+    assert vars(first).items() >= change.items() and first.lsps[0].rate == first.rate

@@ -1,4 +1,4 @@
-"""What the benchmarks of the path scheme share. Run by itself it does nothing."""
+"""What the benchmarks share. Run by itself it does nothing."""
 
 import gc
 import sys
