@@ -116,7 +116,9 @@ class Controller:
         topology = self.topology
         topology.now = now
         if now >= self._next_round:
-            self.installer.postpone(now - self._next_round)  # answers may be waiting behind our own delay
+            # The switches' messages may be waiting behind our own delay.
+            self.installer.postpone(now - self._next_round)
+            topology.postpone(now - self._next_round)
             self._probe(now)
         wake = topology.run_timers()
         if topology.version != self._settled_version and self._upset_at is None:
@@ -202,9 +204,10 @@ class Controller:
             return
         self._send(self.topology.hosts.answers())
         self._settled_version = self.topology.version
-        if self.topology.away.keys() <= self.topology.lost or self._upset_at is not None:
-            self.topology.hurried_at = inf  # but not while a silent switch is still to be routed round
+        if self.topology.away.keys() <= self.topology.lost:  # or a silent switch is still to be routed round
+            self.topology.calm()
         if self._upset_at is not None:
+            self.topology.calm()
             seconds, self._upset_at = now - self._upset_at, None
             self.journal.record("installed", "", f"the switches confirmed it after {seconds * 1000:.0f} ms", seconds)
         if not self._clean and self.in_sync:

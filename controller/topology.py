@@ -30,7 +30,8 @@ class Topology:
         self.version = 0  # rises whenever `world` may give something new
         self.switches = {switch.dpid: switch for switch in seen.switches}
         self.away = dict.fromkeys(self.switches, now)  # since when each unconnected switch has been
-        self.hurried_at = inf  # since when traffic may have been waiting for a repair
+        self._awaited = set(self.switches)  # stored, and not heard from since the start
+        self._hurried_at = inf  # since when traffic may have been waiting for a repair
         self.lost: set[int] = set()  # away for longer than the grace period
         known = (Wire(wire.ends, wire.up, wire.speed) for wire in seen.wires)
         self.discovery = Discovery(secrets.token_bytes(32), self._wire_changed, known)
@@ -80,6 +81,9 @@ class Topology:
         self.switches[dpid] = SeenSwitch(dpid, own, message.meters)
         self._names = switch_names(self._settings.network, self.switches.values())
         self.away.pop(dpid, None)
+        if dpid in self._awaited:  # a large network takes longer to come back than one switch is given
+            self._awaited.remove(dpid)
+            self.away |= dict.fromkeys(self._awaited & self.away.keys(), self.now)
         self.lost.discard(dpid)
         self._change("switch-up", name := self.name(dpid), f"switch {name} connected")
         self.discovery.switch_connected(dpid, message.ports)
@@ -117,9 +121,17 @@ class Topology:
             place = f"{self.name(host.port.dpid)} port {host.port.number}"
             self._change("host", host.address, f"host {host.address} is on {place}")
 
+    def postpone(self, seconds: float) -> None:
+        """Give every switch that is away this much longer."""
+        self.away = {dpid: min(since + seconds, self.now) for dpid, since in self.away.items()}
+
     def hurry(self) -> None:
         """Traffic may be lost until the next update, so do not wait long for switches that are away."""
-        self.hurried_at = min(self.hurried_at, self.now)
+        self._hurried_at = min(self._hurried_at, self.now)
+
+    def calm(self) -> None:
+        """Traffic is safe again."""
+        self._hurried_at = inf
 
     def shun(self, dpid: int) -> None:
         """Route round a switch that will not take its rules."""
@@ -140,7 +152,7 @@ class Topology:
             if now - since >= settings.retire_after:
                 self._retire(dpid)
             elif dpid not in self.lost and now >= min(
-                since + settings.grace, max(since, self.hurried_at) + _HURRIED_GRACE
+                since + settings.grace, max(since, self._hurried_at) + _HURRIED_GRACE
             ):
                 self.lost.add(dpid)
                 self._change("switch-lost", name := self.name(dpid), f"switch {name} is out of touch: routing round it")

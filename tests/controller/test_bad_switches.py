@@ -71,3 +71,24 @@ def test_the_first_plan_waits_for_as_long_as_switches_keep_arriving():
         assert net.events("planned") == []
         net.pause(10)
     assert "on 9 links" in net.events("planned")[0].text
+
+
+def test_a_restart_gives_up_on_no_switch_while_they_keep_coming_back(net):
+    net.unreachable, bundles = set(net.names), len(net.bundles)
+    net.restart_controller()
+    for dpid in net.names:
+        net.pause(6)
+        net.unreachable.discard(dpid)
+        net.connect(dpid)
+    net.settle()
+    assert (net.events("switch-lost"), len(net.bundles)) == ([], bundles)
+
+
+def test_one_that_keeps_reconnecting_does_not_put_off_giving_up_on_another(net):
+    net.unreachable = {F}
+    net.restart_controller()
+    for _ in range(12):
+        net.pause(1)
+        net.disconnect(1)
+        net.after(0.1, lambda: net.connect(1))
+    assert [event.subject for event in net.events("switch-lost")] == ["F"]
