@@ -15,13 +15,17 @@ ELSEWHERE := not cluster and not ryu
 
 .PHONY: install demo lint test test-ryu test-cluster bench proto lab-packages
 
-install: $(VENV)/installed
+install: $(VENV)/compiled
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/debian-packages ensurepip:python3-venv
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+$(VENV)/compiled: $(VENV)/installed
 	@echo "Compiling the planner's hot loops, once"
+	@$(BIN)/python -m compileall -q $(PACKAGES)
 	@$(BIN)/python -P -c 'from sparewire.planner import both, span; both.warm_up(); span.warm_up()'
 	@touch $@
 
@@ -36,14 +40,15 @@ $(LINKED): Makefile
 	@for package in $(PACKAGES); do ln -sfn ../../../$$package $@/sparewire/$$package; done
 	@touch $@
 
-lint: install $(LINKED)
+lint: $(VENV)/installed $(LINKED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(LINKED) $(BIN)/mypy -p sparewire
 	PYTHONPATH=$(LINKED) $(BIN)/lint-imports --no-cache
 
-test: lab-packages install lint
+test: lab-packages $(VENV)/installed
 	@scripts/debian-packages $(TEST_PACKAGES)
+	@$(MAKE) --no-print-directory --jobs=2 install lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m 'not lab and $(ELSEWHERE)'
 	$(BIN)/pytest -q -m 'lab and $(ELSEWHERE)'
 
@@ -57,7 +62,7 @@ $(RYU)/installed: $(VENV)/installed
 	  > $(RYU)/lib/python3.11/site-packages/sparewire.pth
 	@touch $@
 
-test-ryu: lab-packages $(RYU)/installed
+test-ryu: lab-packages install $(RYU)/installed
 	SPAREWIRE_FRAMEWORK=ryu $(RYU)/bin/python -P -m pytest -q tests/southbound/test_codec.py \
 	  tests/controller/test_plugin.py \
 	  'tests/lab/test_cuts.py::test_every_link_can_fail_with_the_controller_frozen[both]'
@@ -77,7 +82,7 @@ bench: lab-packages install .build/pyntm/installed
 	@scripts/debian-packages etcd:etcd-server
 	@for name in $(ONLY); do printf '\n## %s\n\n' $$name; $(BIN)/python benchmarks/$$name.py || exit; done
 
-proto: install $(LINKED)
+proto: $(VENV)/installed $(LINKED)
 	$(BIN)/python -m grpc_tools.protoc -Isparewire/proto=proto --plugin=protoc-gen-mypy=$(BIN)/protoc-gen-mypy \
 	  --plugin=protoc-gen-mypy_grpc=$(BIN)/protoc-gen-mypy_grpc --python_out=$(LINKED) --grpc_python_out=$(LINKED) \
 	  --mypy_out=$(LINKED) --mypy_grpc_out=$(LINKED) sparewire/proto/api_v1.proto

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -46,25 +47,40 @@ def test_every_module_and_data_file_reaches_the_wheel(source, wheel):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if "dist-info" not in name} == files
 
 
-@pytest.mark.lab
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_plan_and_lab_run_from_an_installed_copy(origin, source, wheel, tmp_path):
-    call(sys.executable, "-m", "venv", "--without-pip", environment := tmp_path / "venv")
+# The checkout stays out of reach, and Python may keep what it compiles.
+CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")}
+
+
+def install_and_plan(folder, *wanted, borrow=False):
+    call(sys.executable, "-m", "venv", "--without-pip", environment := folder / "venv")
     python, command = environment / "bin" / "python", environment / "bin" / "sparewire"
-    wanted = [wheel]
-    if origin == "git":
-        # The wheel's case proves the list of dependencies, so this one borrows them. The checkout stays out of reach.
+    if borrow:
         (site,) = environment.glob("lib/*/site-packages")
         (site / "borrowed.pth").write_text(os.path.dirname(os.path.dirname(pytest.__file__)))
-        wanted = ["--no-deps", f"git+file://{source}"]
-    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *wanted, cwd=tmp_path)
-    (tmp_path / "triangle.yaml").write_text(TRIANGLE)
-    (tmp_path / "controller.py").write_text("raise SystemExit('a user\\'s own module was imported')")
-    clean = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
-    assert str(environment) in call(python, "-c", "import sparewire.planner as p; print(p.__file__)", **clean)
-    plan = json.loads(call(command, "plan", "triangle.yaml", "--method=ssr", "--json", **clean))
+    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *wanted, cwd=folder)
+    (folder / "triangle.yaml").write_text(TRIANGLE)
+    (folder / "controller.py").write_text("raise SystemExit('a user\\'s own module was imported')")
+    here = {"cwd": folder, "env": CLEAN}
+    assert str(environment) in call(python, "-c", "import sparewire.planner as p; print(p.__file__)", **here)
+    return folder, json.loads(call(command, "plan", "triangle.yaml", "--method=ssr", "--json", **here))
+
+
+@pytest.fixture(scope="module")
+def copies(source, wheel, tmp_path_factory):
+    """Side by side, since each compiles the planner. The wheel proves the list of dependencies; the other borrows."""
+    folders = tmp_path_factory.mktemp("wheel"), tmp_path_factory.mktemp("git")
+    with ThreadPoolExecutor() as pool:
+        return {
+            "wheel": pool.submit(install_and_plan, folders[0], wheel),
+            "git": pool.submit(install_and_plan, folders[1], "--no-deps", f"git+file://{source}", borrow=True),
+        }
+
+
+@pytest.mark.lab
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_plan_and_lab_run_from_an_installed_copy(origin, copies):
+    folder, plan = copies[origin].result()
     assert plan["summary"]["protection"] == 10
-    result = json.loads(
-        call(command, "lab", "triangle.yaml", "--method=ssr", "--cut=A-B", "--freeze", "--json", **clean)
-    )
+    lab = "lab", "triangle.yaml", "--method=ssr", "--cut=A-B", "--freeze", "--json"
+    result = json.loads(call(folder / "venv" / "bin" / "sparewire", *lab, cwd=folder, env=CLEAN))
     assert result["ok"] and result["faults"][0]["sent"] > 0
