@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,6 +11,7 @@ import pytest
 
 from sparewire.lab.process import ControllerProcess
 from sparewire.southbound.fabric import lay_out
+from sparewire.southbound.rules import ROUTE
 from sparewire.topologies.writers import network_to_yaml
 from support import ROOT
 from support.command import sparewire
@@ -111,3 +113,20 @@ class Chatty(App):
             assert [x.text for x in controller.events() if x.kind in ("refused", "switch-down", "timeout")] == []
     finally:
         controller.kill()
+
+
+def test_other_apps_hear_nothing_of_our_own_reads_and_removals(tmp_path):
+    (app := tmp_path / "nosy.py").write_text("""
+from sparewire.controller.framework import App, handler, ofp_event
+
+class Nosy(App):
+    @handler.set_ev_cls([ofp_event.EventOFPFlowRemoved, ofp_event.EventOFPFlowStatsReply], handler.MAIN_DISPATCHER)
+    def heard(self, event):
+        print("overheard", event.msg.table_id if hasattr(event.msg, "table_id") else "a read", flush=True)
+""")
+    with running(tmp_path, meshed(), f"--app={app}", "--scheme=path") as run:
+        run.switches.set_links(["A-B"], up=False)
+        since = run.settled(down=1).last_event
+        run.switches.ovs.ofctl("del-flows", "s1", f"table={ROUTE}")
+        run.controller.wait_for("the repair", lambda status: status.in_sync and status.last_event > since, 60)
+        assert set(re.findall("overheard (.*)", run.controller.log.read_text())) == {str(ROUTE)}
