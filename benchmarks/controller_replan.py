@@ -7,7 +7,7 @@ from statistics import median
 
 from common import begin, header, network_named, row
 
-from sparewire.controller.runtime import quieten_collector
+from sparewire.planner.collector import quieten_collector
 from sparewire.planner.options import Options
 from sparewire.planner.plan import Plan
 from sparewire.planner.schemes import make_plan, replan, warm_up

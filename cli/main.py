@@ -1,6 +1,5 @@
 """The entry point. Exit status: 0 done; 1 a check failed; 2 bad input or usage."""
 
-import gc
 import io
 import pkgutil
 import sys
@@ -10,6 +9,7 @@ import typer
 
 from sparewire.cli import commands
 from sparewire.cli.output import note
+from sparewire.planner.collector import quieten_collector
 from sparewire.topologies.errors import InputError
 
 
@@ -28,7 +28,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
-    gc.set_threshold(100_000, 20, 20)  # plans are many small objects with no cycles; the default walks them often
+    quieten_collector()
     try:
         sys.exit(build_app()(arguments, prog_name="sparewire", standalone_mode=False) or 0)
     except InputError as error:

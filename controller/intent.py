@@ -1,13 +1,13 @@
 """What operators have asked for through the API, on top of the network file. Every edit is idempotent."""
 
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from itertools import pairwise
 from math import isfinite
 
 from sparewire.southbound.circuits import code_points
 from sparewire.southbound.fabric import Fabric
 from sparewire.topologies.errors import InputError
+from sparewire.topologies.log import did_you_mean
 from sparewire.topologies.model import Demand, Network
 
 
@@ -78,5 +78,4 @@ def set_drained(intent: Intent, fabric: Fabric, target: str, drained: bool) -> I
 
 
 def _unknown(kind: str, name: str, known: list[str]) -> str:
-    close = get_close_matches(name, known, n=1)
-    return f"no {kind} is called {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+    return f"no {kind} is called {name!r}{did_you_mean(name, known)}"

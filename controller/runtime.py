@@ -1,6 +1,5 @@
 """The threads and the clock round the loop."""
 
-import gc
 import logging
 import threading
 import time
@@ -84,12 +83,6 @@ class Runtime:
                 self._inbox.get_nowait()()
         except Empty:
             pass
-
-
-def quieten_collector() -> None:
-    """Rules are many small objects with no cycles. At its defaults the collector walks them again and again."""
-    gc.freeze()
-    gc.set_threshold(100_000, 20, 20)
 
 
 def _fulfil(future: Future[T], work: Callable[[], T]) -> None:

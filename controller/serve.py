@@ -1,5 +1,6 @@
 """Put the parts together and serve until told to stop."""
 
+import gc
 import logging
 import os
 import signal
@@ -9,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sparewire.controller.etcd import Etcd
-from sparewire.controller.runtime import quieten_collector
 from sparewire.controller.seat import Seat, stand_for_election
 from sparewire.controller.security import Address, Tls, check_bindable, check_exposure, parse_address
 from sparewire.controller.service import start_api
 from sparewire.controller.settings import Settings, checked
 from sparewire.controller.store import SqliteStore
+from sparewire.planner.collector import quieten_collector
 from sparewire.planner.schemes import rehearse, warm_up
 from sparewire.southbound.connection import Switchboard
 from sparewire.topologies.errors import InputError
@@ -86,6 +87,7 @@ def _open_seat(resources: ExitStack, settings: Settings, deployment: Deployment)
     store = None if deployment.etcd else SqliteStore(deployment.state)
     rehearse(settings.options)
     warm_up(settings.options)
+    gc.freeze()  # Numba's many objects
     quieten_collector()
     seat = Seat(settings)
     if store:

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import combinations
 
 from sparewire.planner.options import PROTECTABLE, Options
 from sparewire.topologies.errors import InputError
+from sparewire.topologies.log import did_you_mean
 from sparewire.topologies.model import Demand, Network
 
 
@@ -63,9 +63,6 @@ def named_scenario(network: Network, name: str) -> Scenario:
     parts = name.removeprefix("links:").split("+")
     for part in parts:
         if part not in known:
-            close = get_close_matches(part, known, n=1)
-            raise InputError(
-                f"no link, node or SRLG is called {part!r}" + (f"; did you mean {close[0]!r}?" if close else "")
-            )
+            raise InputError(f"no link, node or SRLG is called {part!r}{did_you_mean(part, known)}")
     failed = frozenset().union(*(known[part].links for part in parts))
     return Scenario("links:" + "+".join(link.id for link in network.links if link.id in failed), failed)
