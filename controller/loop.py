@@ -12,6 +12,7 @@ from sparewire.controller.journal import Journal
 from sparewire.controller.planning import Target
 from sparewire.controller.replanner import Replanner, Workers
 from sparewire.controller.settings import Settings
+from sparewire.controller.silence import Silence
 from sparewire.controller.state import Archive
 from sparewire.controller.store import Store
 from sparewire.controller.topology import Topology
@@ -52,7 +53,7 @@ class Controller:
         )
         self._next_round, self._interval = now, settings.probe_interval
         self._first_contact = inf
-        self._spoke: dict[int, int] = {}  # the round in which each connected switch last said anything
+        self._silence = Silence()
         self._planning = state.plan is not None
         self._inherited = False  # the switches carry LSPs that this controller has no record of
         self._aimed: object = None
@@ -109,7 +110,7 @@ class Controller:
             installer.answered(message, now)
             if not self._planning:
                 self._explore(message)
-        self._spoke[dpid] = topology.discovery.round
+        self._silence.heard(dpid)
 
     def step(self, now: float) -> float:
         """Do what is due, and return the time at which to be called again if no message comes."""
@@ -132,27 +133,26 @@ class Controller:
         return wake
 
     def _probe(self, now: float) -> None:
-        discovery = self.topology.discovery
-        probes = sum(len(ports) + 1 for ports in discovery.ports.values())
-        interval = self._interval = max(self.settings.probe_interval, probes / self.settings.probe_rate)
+        discovery, settings, silence = self.topology.discovery, self.settings, self._silence
+        probes = sum(1 + sum(state.live for state in ports.values()) for ports in discovery.ports.values())
+        interval = self._interval = max(settings.probe_interval, probes / settings.probe_rate)
         self._next_round = now + interval
-        busy = {dpid for dpid, device in self.installer.devices.items() if device.request}
-        self._send(discovery.next_round(busy))
-        # TCP takes many minutes to notice a dead switch. If others have answered since, the delay is not our own.
-        answered = max(self._spoke.values(), default=0)
-        for dpid, spoke in list(self._spoke.items()):
-            device = self.installer.devices[dpid]
-            alone = answered - spoke >= max(_SILENCE / interval, _SETTLE_ROUNDS)
-            # If none has, their requests' own timeouts decide.
-            mute = not busy and discovery.round - spoke > max(self.settings.timeout / interval, _SETTLE_ROUNDS)
-            if device.channel and not device.request and (alone or mute):
-                device.channel.close()
+        requests = {dpid: device.request for dpid, device in self.installer.devices.items() if device.request}
+        self._send(discovery.next_round(requests))
+        silence.end_round()
+        # Switches that share a process all fall silent while it takes a large bundle, which has a timeout of its own.
+        updating = any(request.change for request in requests.values())
+        for dpid in [dpid for dpid in silence.rounds if dpid not in requests]:
+            alone = silence.alone[dpid] >= max(_SILENCE / interval, _SETTLE_ROUNDS)  # so the delay is not our own
+            mute = not updating and silence.rounds[dpid] >= max(settings.timeout / interval, _SETTLE_ROUNDS)
+            if (alone or mute) and (channel := self.installer.devices[dpid].channel):
+                channel.close()
                 self._disconnect(dpid)
                 if alone:
                     self.topology.hurry()
 
     def _disconnect(self, dpid: int) -> None:
-        del self._spoke[dpid]
+        self._silence.forget(dpid)
         self.installer.disconnected(dpid)
         self.topology.disconnected(dpid)
 

@@ -173,7 +173,7 @@ class Topology:
             self._change("link-down", link, f"link {link} is down: {why}")
             return
         self.hosts.forget(ends)
-        if ends not in self._down_at:
+        if ends not in self._down_at and ends not in self._up_at:
             self.grown_at = self.now
         self._up_at[ends] = self.now
         wait = 0 if self._down_at.pop(ends, None) is None else hold * 2 ** self._flaps.get(ends, 0)

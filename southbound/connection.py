@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -32,7 +33,7 @@ _CHUNK = 1 << 15  # bytes; the framework drops a connection on which one send ta
 # One bundle is encoded at a time, and whole before it is sent. A hundred threads that take turns at Python's lock are
 # several times slower, starve the echoes, and leave bundles open for longer than Open vSwitch allows.
 _ENCODING = threading.Lock()
-_IDLE = 1.0  # seconds between looks at an unused socket
+_IDLE_SECONDS = 15  # before an echo; a standby sends nothing else
 
 
 @dataclass(frozen=True)
@@ -199,12 +200,13 @@ class Connection:
 
     def _waiting(self) -> list[_Letter | None]:
         """All that there is to send, since each send wakes another thread. None closes the connection."""
-        while True:
-            try:
-                return [self._outbox.get(timeout=_IDLE), *(self._outbox.get() for _ in range(self._outbox.qsize()))]
-            except Empty:
-                if self.datapath.socket.fileno() < 0:  # os-ken reports that only when it next fails to send
-                    return [(self._role, self._codec.echo)]
+        for _ in range(_IDLE_SECONDS):
+            with suppress(Empty):
+                return [self._outbox.get(timeout=1), *(self._outbox.get() for _ in range(self._outbox.qsize()))]
+            if self.datapath.socket.fileno() < 0:
+                break
+        # Only a send that fails makes os-ken report a closed socket, or makes TCP notice that its peer has gone.
+        return [(self._role, self._codec.echo)]
 
 
 class Switchboard:

@@ -120,9 +120,11 @@ class Discovery:
             if not self.is_live(end) or end in self.host_ports or probe.serial <= self._fresh_from.get(end, 0):
                 return None
         wire = self.wires.get(ends)
-        if wire is not None and wire.up and wire.confirmed:
-            wire.heard[port] = max(wire.heard[port], probe.round)
-            return []
+        if wire is not None and wire.up:
+            if port not in wire.heard:
+                wire.speed = self._speed(ends)
+            wire.heard[port] = max(wire.heard.get(port, 0), probe.round)
+            return [] if wire.confirmed else [self._probe(port)]
         if origin.dpid == port.dpid or probe.round < min(self._returned[end.dpid] for end in ends) - MISSED_ROUNDS:
             return None
         back, back_round = self._one_way.get(origin, (None, 0))
@@ -133,8 +135,7 @@ class Discovery:
         del self._one_way[origin]
         wire = wire or self._add(ends)
         wire.heard = {port: probe.round, origin: back_round}
-        speeds = [self.ports[end.dpid][end.number].speed for end in ends]
-        wire.speed = min(filter(None, speeds), default=None)
+        wire.speed = self._speed(ends)
         self._set(wire, True, "probes cross it")
         return []
 
@@ -143,6 +144,9 @@ class Discovery:
         del self.wires[wire.ends]
         for end in wire.ends:
             del self.wire_at[end]
+
+    def _speed(self, ends: Ends) -> float | None:
+        return min(filter(None, (self.ports[end.dpid][end.number].speed for end in ends)), default=None)
 
     def _add(self, ends: Ends) -> Wire:
         for end in ends:

@@ -1,7 +1,11 @@
 """One switch that misbehaves must not keep the rest of the network from being repaired. Times are simulated."""
 
+import random
+
 import pytest
 
+from sparewire.southbound.channel import PortChanged, PortState
+from sparewire.southbound.fabric import Port
 from support.networks import meshed
 from support.simulator import SimulatedNetwork
 
@@ -92,3 +96,48 @@ def test_one_that_keeps_reconnecting_does_not_put_off_giving_up_on_another(net):
         net.disconnect(1)
         net.after(0.1, lambda: net.connect(1))
     assert [event.subject for event in net.events("switch-lost")] == ["F"]
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_delay_on_every_connection_takes_nothing_down(seed, restart):
+    net = SimulatedNetwork(meshed(), bfd=False, seed=seed)
+    net.settle()
+    rng = random.Random(seed)
+    net.delay = lambda: 0.8 * rng.uniform(0.9, 1.1)
+    if restart:
+        net.restart_controller()
+    net.pause(20)
+    assert net.events("link-down") == net.events("switch-down") == []
+    assert net.controller.in_sync
+
+
+def test_an_audit_does_not_hide_the_silence_of_every_switch(net):
+    net.run_until(lambda: any(device.request for device in net.controller.installer.devices.values()))
+    net.unreachable = set(net.names)
+    for line in net.lines.values():
+        line.open = False
+    net.run_until(lambda: len(net.events("switch-down")) >= 5, 11)
+
+
+def test_ports_that_share_a_segment_do_not_put_off_the_first_plan():
+    net = SimulatedNetwork(meshed(), listed=False, grace=1)
+    segment, transmit = {Port(dpid, 1) for dpid in (1, 3, 5)}, net.transmit
+
+    def through_a_hub(port, frame):
+        for other in sorted(segment - {port}) if port in segment else ():
+            net.receive(other, frame)
+        if port not in segment:
+            transmit(port, frame)
+
+    net.transmit = through_a_hub
+    net.run_until(lambda: net.controller.replanner.target, 5)
+
+
+def test_ports_with_no_cable_do_not_slow_the_probes(net):
+    for number in range(100, 1000):
+        net.tell(PortChanged(F, number, PortState(live=False)))
+    net.pause(1)
+    before = net.controller.topology.discovery.round
+    net.pause(5)
+    assert net.controller.topology.discovery.round - before >= 19

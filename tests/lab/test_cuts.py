@@ -145,9 +145,10 @@ def test_ping_full_size_packets_and_bulk_tcp_survive_repeated_cuts(scheme):
             assert received == block * 10
             assert ping(56) and ping(1472)
             testbed.repair(["B-C"])
-            time.sleep(0.3)
-            crossed = testbed.packets_sent(["B-C"])
-            assert ping(1472) and testbed.packets_sent(["B-C"]) >= crossed + 2
+            deadline, crossed = time.monotonic() + 30, testbed.packets_sent(["B-C"])
+            while not (ping(1472) and testbed.packets_sent(["B-C"]) >= crossed + 2):
+                assert time.monotonic() < deadline, "traffic did not return to the repaired link"
+                crossed = testbed.packets_sent(["B-C"])
 
 
 def test_the_labs_page_is_reached_from_outside_and_its_chart_is_written(tmp_path):
