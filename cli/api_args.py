@@ -34,7 +34,9 @@ class TlsArgs:
 
 @dataclass(frozen=True, kw_only=True)
 class ApiArgs(TlsArgs):
-    api: Annotated[str, typer.Option(metavar="ADDRESS", help="The controller's API.")] = "127.0.0.1:50051"
+    api: Annotated[str, typer.Option(metavar="ADDRESS", help="The controller's API, or several with commas.")] = (
+        "127.0.0.1:50051"
+    )
     insecure: Annotated[bool, typer.Option("--insecure", help="Call beyond loopback without TLS.")] = False
 
     @contextmanager
@@ -45,9 +47,10 @@ class ApiArgs(TlsArgs):
         from sparewire.controller.client import connect
         from sparewire.controller.security import parse_address
 
-        address, tls = parse_address(self.api, "--api"), self.tls()
+        first, *others = (parse_address(text.strip(), "--api") for text in self.api.split(","))
+        address, tls = " or ".join(map(str, (first, *others))), self.tls()
         try:
-            with connect(address, tls, self.insecure) as stub:
+            with connect(first, tls, self.insecure, others=others) as stub:
                 yield stub
         except grpc.RpcError as error:
             details = error.details() or error.code().name
@@ -57,5 +60,7 @@ class ApiArgs(TlsArgs):
                 details = f"the controller at {address} did not answer in time"
             elif details.startswith("failed to connect"):
                 details = f"cannot reach a controller at {address}: {details.rpartition(': ')[2]}"
+            elif "Socket closed" in details or "Connection reset" in details:
+                details = "the controller went away before it had finished answering"
             note(f"sparewire: {details}")
             raise typer.Exit(1) from None
