@@ -4,6 +4,7 @@ os-ken runs on native threads. Ryu runs on eventlet's green threads, whose queue
 the one native thread that they share. Sparewire's own threads are always native, as gRPC and the planner need.
 """
 
+import logging
 import os
 import sys
 import threading
@@ -91,7 +92,10 @@ def start_apps(modules: Sequence[str], listen: Address, tls: Tls | None, **conte
         try:
             manager.load_apps([module])
         except ImportError as error:
-            raise InputError(f"cannot load the app {module}: {error}") from None
+            # The framework takes a file that does not parse for the name of a module.
+            cause = error.__context__ if isinstance(error.__context__, SyntaxError) else error
+            hint = f"; for the file, say {module}.py" if os.path.isfile(f"{module}.py") else ""
+            raise InputError(f"cannot load the app {module}: {cause}{hint}") from None
         if module not in manager.applications_cls:
             raise InputError(f"cannot load the app {module}: it defines no subclass of {NAME}'s {App.__name__}")
     CONF([], default_config_files=[], default_config_dirs=[])
@@ -109,6 +113,9 @@ def start_apps(modules: Sequence[str], listen: Address, tls: Tls | None, **conte
         except Exception as error:
             started.set_exception(error)
         else:
+            for name, app in manager.applications.items():
+                if name != "ofp_event" and not app.logger.level:
+                    app.logger.setLevel(logging.INFO)  # as under the framework's own manager
             started.set_result(None)
             _hub.joinall(services)
 

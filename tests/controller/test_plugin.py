@@ -40,9 +40,13 @@ def test_each_app_keeps_its_rules(tmp_path):
         assert [event for event in run.controller.events() if event.kind in ("drift", "refused", "error")] == []
 
 
-@pytest.mark.parametrize(("app", "message"), [("no_such_app", "cannot load the app"), ("json", "defines no subclass")])
-def test_a_wrong_app_is_named(app, message):
-    done = sparewire("run", f"--app={app}", f"--listen={free_port()}", f"--api={free_port()}", timeout=200)
+@pytest.mark.parametrize(
+    ("app", "message"), [("typo", "say typo.py"), ("typo.py", "(typo.py, line 2)"), ("json", "defines no subclass")]
+)
+def test_a_wrong_app_is_named(app, message, tmp_path):
+    (tmp_path / "typo.py").write_text("import os\ndef x(:\n")
+    ports = f"--listen={free_port()}", f"--api={free_port()}"
+    done = sparewire("run", f"--app={app}", "--scheme=path", *ports, timeout=200, cwd=tmp_path)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
 
 
@@ -122,7 +126,7 @@ from sparewire.controller.framework import App, handler, ofp_event
 class Nosy(App):
     @handler.set_ev_cls([ofp_event.EventOFPFlowRemoved, ofp_event.EventOFPFlowStatsReply], handler.MAIN_DISPATCHER)
     def heard(self, event):
-        print("overheard", event.msg.table_id if hasattr(event.msg, "table_id") else "a read", flush=True)
+        self.logger.info("overheard %s", getattr(event.msg, "table_id", "a read"))
 """)
     with running(tmp_path, meshed(), f"--app={app}", "--scheme=path") as run:
         run.switches.set_links(["A-B"], up=False)
