@@ -16,7 +16,7 @@ from sparewire.controller.silence import Silence
 from sparewire.controller.state import Archive
 from sparewire.controller.store import Store
 from sparewire.controller.topology import Topology
-from sparewire.controller.world import orphaned
+from sparewire.controller.world import orphaned, overridden
 from sparewire.southbound.channel import (
     Answer,
     Applied,
@@ -33,6 +33,7 @@ from sparewire.southbound.edge import edge_rules, hosts_in
 from sparewire.southbound.installer import Installer
 from sparewire.southbound.rules import LABEL, Flow
 from sparewire.southbound.update import Stage
+from sparewire.topologies.log import some
 
 _REFUSALS = 3  # in a row, before traffic is routed round a switch
 _SILENCE = 1.5  # seconds for which a switch may say nothing while others answer, at the usual probe interval
@@ -51,7 +52,8 @@ class Controller:
         self.installer = Installer(
             self._report, drain=settings.drain_time, audit=settings.audit_interval, timeout=settings.timeout
         )
-        self._next_round, self._interval = now, settings.probe_interval
+        self._next_round = now
+        self._interval = self._announced_interval = settings.probe_interval
         self._first_contact = inf
         self._silence = Silence()
         self._planning = state.plan is not None
@@ -60,8 +62,10 @@ class Controller:
         self._settled_version = self.topology.version
         self._upset_at: float | None = None  # the first change that the switches have not caught up with
         self._clean = False
-        if orphans := orphaned(state.intent, self.replanner.world):
-            self.journal.record("error", "", f"stored edits name what the network no longer has: {', '.join(orphans)}")
+        if warning := orphaned(self.replanner.world):
+            self.journal.record("error", "", warning)
+        if names := overridden(settings.network, state.intent):
+            self.journal.record("notice", "", f"stored edits remove or replace the file's demands {some(names, 20)}")
 
     @property
     def admitted(self) -> bool:
@@ -136,6 +140,9 @@ class Controller:
         discovery, settings, silence = self.topology.discovery, self.settings, self._silence
         probes = sum(1 + sum(state.live for state in ports.values()) for ports in discovery.ports.values())
         interval = self._interval = max(settings.probe_interval, probes / settings.probe_rate)
+        if interval >= 2 * self._announced_interval:
+            self._announced_interval = interval
+            self.journal.record("notice", "", f"--probe-rate has lengthened the probe interval to {interval:.2g} s")
         self._next_round = now + interval
         requests = {dpid: device.request for dpid, device in self.installer.devices.items() if device.request}
         self._send(discovery.next_round(requests))
@@ -186,7 +193,8 @@ class Controller:
             return
         if target.compiled.rules is not self._aimed:
             self._aimed = target.compiled.rules
-            if self._upset_at is None:  # a request or a search, not the network, has changed the plan
+            changed = any(table is not self.installer.want.get(dpid) for dpid, table in self._aimed.items())
+            if self._upset_at is None and changed:  # by a request or a search, not by the network
                 self._upset_at = self.topology.now
             ports = target.world.fabric.links
             self.installer.aim(self._aimed, {end.dpid for link in target.plan.links for end in ports[link.id].values()})

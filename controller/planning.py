@@ -13,6 +13,7 @@ from sparewire.planner.plan import Plan, PlannedDemand
 from sparewire.planner.schemes import UnsoundPlan, make_plan, replan
 from sparewire.southbound.circuits import Circuit, code_points, directions
 from sparewire.southbound.compiler import Compiled, compile_plan
+from sparewire.topologies.log import some
 from sparewire.topologies.model import Demand, Network
 
 log = logging.getLogger(__name__)
@@ -93,14 +94,28 @@ def check_drain(before: Plan, after: Plan, world: World) -> None:
     """Refuse a drain that leaves traffic with no route or no room, that of a drained switch itself aside."""
     own = {x.name for x in after.demands if not world.intent.drained_switches.isdisjoint((x.source, x.target))}
     if stranded := [name for name in _demoted(before, after) if name not in own]:
-        some = ", ".join(stranded[:5]) + (f" and {len(stranded) - 5} more" if len(stranded) > 5 else "")
-        raise Refusal(f"there is no other route with room for {some}; force the drain to go ahead anyway")
+        raise Refusal(f"there is no other route with room for {some(stranded)}; force the drain to go ahead anyway")
 
 
 def newly_exposed(before: Plan, after: Plan) -> list[str]:
     """The demands that have lost their protection, or even their capacity."""
     was, demoted = exposed(before), set(_demoted(before, after))
     return [name for name in exposed(after) if name not in was and name not in demoted] + sorted(demoted)
+
+
+def renumbered(before: Plan, after: Plan) -> list[str]:
+    """The demands that another DSCP selects."""
+    was, now = code_points(before.demands), code_points(after.demands)
+    return list(dict.fromkeys(end[0] for end, point in now.items() if was.get(end, point) != point))
+
+
+def departures(stored: Plan, first: Plan) -> str:
+    """How a controller's first plan is for another task than the plan that it found, or nothing."""
+    names = {demand.name for demand in first.demands}
+    dropped = [demand.name for demand in stored.demands if demand.name not in names]
+    changed = [name for name, value in vars(first.options).items() if value != getattr(stored.options, name)]
+    lists = {"demands dropped": dropped, "demands with a new DSCP": renumbered(stored, first), "new options": changed}
+    return "; ".join(f"{what}: {some(which)}" for what, which in lists.items() if which)
 
 
 def _demoted(before: Plan, after: Plan) -> list[str]:

@@ -38,6 +38,7 @@ class Workers(Protocol):
 class Granted:
     changed: bool
     exposed: tuple[str, ...] = ()  # demands that lost protection by it
+    renumbered: tuple[str, ...] = ()  # demands that another DSCP selects now
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class Replanner:
         self._settings, self._journal, self._topology = settings, journal, topology
         self._archive, self._stored, self._workers = archive, state, workers
         self._world: tuple[int, World] | None = None
-        self.busy = self._unsaved = False
+        self.busy = False
+        self.unsaved: StoreError | None = None  # why the store is behind
         self._tried: World | None = None
         self._retry_at = self._edited_at = 0.0
         self._optima: deque[Optimum] = deque(maxlen=4)
@@ -123,9 +125,11 @@ class Replanner:
         search = self._search
         if search is not None and search.network != self.world.network:
             search.abandoned, self._search, search = True, None, None
+        while self.unsaved and self._asked:  # no search is weighed until the store has caught up
+            self._asked.pop()[1].set_exception(StoreError(*self.unsaved.args))
         if self.busy:
             return
-        if not self.current or (self._unsaved and not self.requests):
+        if not self.current or (self.unsaved and not self.requests):
             if now >= self._retry_at or self.world != self._tried:
                 self._start(self.world)
         elif self.requests:
@@ -148,7 +152,7 @@ class Replanner:
         except (InputError, Refusal) as error:
             request.reply.set_exception(error)
             return
-        if intent == self.intent and not self._unsaved:
+        if intent == self.intent and not self.unsaved:
             request.reply.set_result(Granted(changed=False))
         else:
             self._start(self._topology.world(intent), request)
@@ -189,7 +193,8 @@ class Replanner:
     def _finish(self, request: Request | None, outcome: Future[Any]) -> None:
         self.busy = False
         if (error := outcome.exception()) is not None:
-            self._unsaved |= isinstance(error, StoreError)
+            if isinstance(error, StoreError):
+                self.unsaved = error
             if request:
                 request.reply.set_exception(error)
             else:
@@ -198,9 +203,11 @@ class Replanner:
         old = self.target
         target, seconds, unsaved = outcome.result()
         self.target, self.intent, self._world = target, target.world.intent, None
-        self._unsaved, self._retry_at = unsaved is not None, 0
+        self.unsaved, self._retry_at = unsaved, 0
         if old is None:
             self.live = target.compiled.circuits
+            if self._stored.plan and (news := planning.departures(self._stored.plan, target.plan)):
+                self._journal.record("notice", "", f"the file or options differ from the stored plan's: {news}")
         if unsaved:
             self._failed(f"cannot store the state: {unsaved}")
         if old is None or old.plan is not target.plan:
@@ -213,7 +220,8 @@ class Replanner:
         if request and old:
             self._edited_at = self._topology.now
             self._journal.record("request", "", request.text)
-            request.reply.set_result(Granted(True, tuple(planning.newly_exposed(old.plan, target.plan))))
+            effects = planning.newly_exposed(old.plan, target.plan), planning.renumbered(old.plan, target.plan)
+            request.reply.set_result(Granted(True, *map(tuple, effects)))
 
     def _failed(self, text: str) -> None:
         self._retry_at = self._topology.now + _RETRY

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sparewire.controller.etcd import LEASE, Etcd, EtcdStore, Term
@@ -22,6 +22,7 @@ class Seat:
         self.switchboard, self.journal = Switchboard(), Journal()
         self.runtime: Runtime | None = None  # None on a standby
         self.leader = ""  # on a standby, the leader's API address if there is one
+        self.lease_trouble = ""
         self.on_change: Callable[[], None] = lambda: None
         self._settings = settings
 
@@ -63,7 +64,11 @@ def stand_for_election(seat: Seat, etcd: Etcd, address: str, stop: threading.Eve
 
 def _lead(seat: Seat, etcd: Etcd, term: Term, stop: threading.Event) -> None:
     """While etcd is out of reach the leader goes on repairing. If another has taken over, the switches say so."""
-    with _holding(etcd, term) as over:
+
+    def report(error: StoreError | None) -> None:
+        seat.lease_trouble = f"the lease cannot be renewed: {error}" if error else ""
+
+    with _holding(etcd, term, report) as over:
         seat.take(EtcdStore(etcd, term), term.generation, over.set)
         seat.journal.record("leader", term.address, f"leading, with generation {term.generation}")
         while not (over.wait(_POLL) or stop.is_set()):
@@ -73,15 +78,20 @@ def _lead(seat: Seat, etcd: Etcd, term: Term, stop: threading.Event) -> None:
 
 
 @contextmanager
-def _holding(etcd: Etcd, term: Term) -> Iterator[threading.Event]:
+def _holding(
+    etcd: Etcd, term: Term, report: Callable[[StoreError | None], None] = lambda _: None
+) -> Iterator[threading.Event]:
     """Renew the lease during the block, and then give it up. The event is set if the term ends first."""
     over = threading.Event()
 
     def renew() -> None:
         while not over.wait(LEASE / 5):
-            with suppress(StoreError):
+            try:
                 if not etcd.renew(term):
                     over.set()
+                report(None)
+            except StoreError as error:
+                report(error)
 
     threading.Thread(target=renew, name="lease", daemon=True).start()
     try:

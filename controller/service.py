@@ -93,6 +93,7 @@ class Service(pb_grpc.ControllerServicer):
             working=target.plan.summary.working if target else 0,
             protection=target.plan.summary.protection if target else 0,
             last_event=sequence,
+            warnings=filter(None, (*status.warnings, self._seat.lease_trouble)),
             demands=[pb.DemandStatus(**vars(demand)) for demand in status.demands] if request.demands else (),
         )
 
@@ -212,5 +213,5 @@ def start_api(seat: Seat, address: Address, tls: Tls | None) -> grpc.Server:
 
 def _plan(controller: Controller) -> Plan:
     if controller.replanner.target is None:
-        raise NotReady("there is no plan yet: the controller is waiting for its switches")
+        raise NotReady("there is no plan yet: the controller is waiting for its switches, or still finding their links")
     return controller.replanner.target.plan

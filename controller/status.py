@@ -7,7 +7,7 @@ from itertools import chain, permutations
 
 from sparewire.controller.loop import Controller
 from sparewire.controller.planning import Target
-from sparewire.controller.world import World
+from sparewire.controller.world import World, orphaned
 from sparewire.planner.plan import PlannedDemand
 from sparewire.southbound.fabric import Host, Port
 from sparewire.southbound.rules import Rule
@@ -54,6 +54,7 @@ class Status:
     hosts: tuple[Host, ...]
     in_sync: bool
     settled: bool
+    warnings: tuple[str, ...]
     judge: Callable[[], tuple[DemandStatus, ...]]
 
     @cached_property
@@ -73,6 +74,7 @@ class _Evidence:
 
 def status_of(controller: Controller) -> Status:
     world, target, installer = controller.replanner.world, controller.replanner.target, controller.installer
+    unsaved = str(controller.replanner.unsaved or "")
     switches = tuple(
         SwitchStatus(
             name,
@@ -96,6 +98,7 @@ def status_of(controller: Controller) -> Status:
         hosts=world.seen.hosts,
         in_sync=controller.in_sync,
         settled=controller.settled,
+        warnings=tuple(filter(None, (unsaved and f"edits are refused: {unsaved}", orphaned(world)))),
         judge=partial(_demands, target, _evidence(controller, target)) if target else partial(_unplanned, world),
     )
 

@@ -122,11 +122,20 @@ def name_wires(
         yield Link(id=link_id, a=a, b=b, capacity=settings.capacity or wire.speed or FALLBACK_CAPACITY), wire
 
 
-def orphaned(intent: Intent, world: World) -> list[str]:
-    """The edits that have no effect, because the file has renamed or dropped what they name. They stay stored."""
+def orphaned(world: World) -> str:
+    """A warning of edits that have no effect, as the file has renamed or dropped what they name. They stay stored."""
+    if (intent := world.intent) == Intent():
+        return ""
     planned, nodes = {demand.name for demand in world.network.demands}, {node.name for node in world.network.nodes}
     drains = sorted((intent.drained_links - world.fabric.links.keys()) | (intent.drained_switches - nodes))
-    return [f"demand {x.name}" for x in intent.added if x.name not in planned] + [f"the drain of {x}" for x in drains]
+    idle = [f"demand {x.name}" for x in intent.added if x.name not in planned] + [f"the drain of {x}" for x in drains]
+    return f"stored edits name what the network no longer has: {', '.join(idle)}" if idle else ""
+
+
+def overridden(network: Network, intent: Intent) -> list[str]:
+    """The file's demands that an edit has removed or replaced."""
+    hidden = intent.removed | {demand.name for demand in intent.added}
+    return [x.name for x in network.demands if x.name in hidden and x not in intent.added]
 
 
 def _worst_of(link: Link, parallel: list[Link]) -> Link:

@@ -98,6 +98,7 @@ class Status(_message.Message):
     PROTECTION_FIELD_NUMBER: _builtins.int
     LAST_EVENT_FIELD_NUMBER: _builtins.int
     DEMANDS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     switches: _builtins.int
     """connected"""
     links: _builtins.int
@@ -117,6 +118,10 @@ class Status(_message.Message):
     last_event: _builtins.int
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandStatus]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """what an operator should see to, such as a store that takes no writes"""
+
     def __init__(
         self,
         *,
@@ -132,10 +137,11 @@ class Status(_message.Message):
         protection: _builtins.float = ...,
         last_event: _builtins.int = ...,
         demands: _abc.Iterable[Global___DemandStatus] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "hosts", b"hosts", "in_sync", b"in_sync", "last_event", b"last_event", "links", b"links", "lsps", b"lsps", "protection", b"protection", "scheme", b"scheme", "settled", b"settled", "switches", b"switches", "unprotected", b"unprotected", "working", b"working"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "hosts", b"hosts", "in_sync", b"in_sync", "last_event", b"last_event", "links", b"links", "lsps", b"lsps", "protection", b"protection", "scheme", b"scheme", "settled", b"settled", "switches", b"switches", "unprotected", b"unprotected", "warnings", b"warnings", "working", b"working"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -494,6 +500,7 @@ class EditResult(_message.Message):
     CHANGED_FIELD_NUMBER: _builtins.int
     INSTALLED_FIELD_NUMBER: _builtins.int
     EXPOSED_FIELD_NUMBER: _builtins.int
+    RENUMBERED_FIELD_NUMBER: _builtins.int
     changed: _builtins.bool
     """false if it was so already"""
     installed: _builtins.bool
@@ -502,16 +509,21 @@ class EditResult(_message.Message):
     def exposed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """demands that lost protection by it"""
 
+    @_builtins.property
+    def renumbered(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """demands that another DSCP selects from now on"""
+
     def __init__(
         self,
         *,
         changed: _builtins.bool = ...,
         installed: _builtins.bool = ...,
         exposed: _abc.Iterable[_builtins.str] | None = ...,
+        renumbered: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "exposed", b"exposed", "installed", b"installed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "exposed", b"exposed", "installed", b"installed", "renumbered", b"renumbered"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -37,6 +37,8 @@ def status(
     say(f"{reply.switches} switches, {reply.links} links, {reply.hosts} hosts: {sync}")
     say(f"{reply.lsps} LSPs up, {reply.unprotected} demands without full protection")
     say(f"Scheme {reply.scheme}: working {number(reply.working)} Mbit/s, protection {number(reply.protection)} Mbit/s")
+    for warning in reply.warnings:
+        say(f"Warning: {warning}")
     if rows := [demand for demand in reply.demands if demands or demand.state != "protected"]:
         say()
         print_table(
@@ -148,7 +150,10 @@ def what_if(
         reply = api.WhatIf(_pb().WhatIfRequest(failure=failure), timeout=_READ)
     if as_json:
         return print_json(_plain(reply))
-    print_table(["Demand", "At once", "Over"], ([x.demand, x.outcome, ", ".join(x.at_once)] for x in reply.fates))
+    print_table(
+        ["Demand", "At once", "Links crossed, with any turning back", "Then on its backup"],
+        ([x.demand, x.outcome, ", ".join(x.at_once), ", ".join(x.after)] for x in reply.fates),
+    )
     say()
     print_table(
         ["Link", "Capacity", "Load now", "At once", "On backups"],
@@ -160,7 +165,7 @@ def what_if(
     )
     say()
     lost = sum(fate.outcome == "lost" for fate in reply.fates)
-    say(f"{reply.scenario} hits {len(reply.fates)} demands, and {lost} are lost")
+    say(f"{reply.scenario} hits {len(reply.fates)} demands, and {lost} are lost unless the controller reroutes them")
     return None
 
 
@@ -198,7 +203,9 @@ def _print_edit(reply: Any, as_json: bool, unchanged: str = "Nothing to change")
     pending = "" if reply.installed else "; the switches have NOT all confirmed it yet: see 'sparewire status'"
     say(("Done" if reply.changed else unchanged) + pending)
     if reply.exposed:
-        say(f"These demands lost protection: {', '.join(reply.exposed)}")
+        say(f"These demands lost their protection or their route: {', '.join(reply.exposed)}")
+    if reply.renumbered:
+        say(f"These demands have a new DSCP, which 'sparewire status --demands' shows: {', '.join(reply.renumbered)}")
     return None
 
 

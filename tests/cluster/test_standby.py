@@ -61,6 +61,7 @@ def test_killing_the_leader_loses_no_packet_no_rule_and_no_demand():
     with cluster.traffic.streaming(cluster.flows[:4]) as streams:
         cluster.leader.kill()
         killed = time.monotonic()
+        assert cli(cluster.standby, "status").returncode == 0  # it waits for the takeover
         status = cluster.after.in_sync()
         elapsed = time.monotonic() - killed
     assert [stream.lost for stream in streams] == [0] * 4
@@ -111,6 +112,7 @@ def test_without_etcd_forwarding_and_failover_go_on_and_writes_are_refused():
         time.sleep(2.5)
     assert [stream.lost for stream in streams] == [0] * 4
     assert (done.returncode, "etcd at http://127.0.0.1" in done.stderr) == (1, True), done.stderr
+    assert "Warning: the lease cannot be renewed: etcd at" in cli(cluster.leader, "status").stdout
     cluster.testbed.cut(["A-B"])
     assert cluster.traffic.undelivered(cluster.flows) == []
     assert cluster.before.in_sync(["A-B"]).lsps == 15

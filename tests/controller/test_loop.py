@@ -277,9 +277,14 @@ def test_with_a_broken_store_edits_are_refused_and_repairs_go_on():
     net.settle(["A-B"])
     assert "new" not in net.states()
     assert net.differences()
+    assert status_of(net.controller).warnings == ("edits are refused: disk full",)
+    net.run_until((search := net.controller.replanner.reoptimise(0)).done, 1)
+    assert isinstance(search.exception(), StoreError)
+    installs = len(net.events("installed"))
     net.store.broken = False
     net.pause(6)
     assert net.differences() == []
+    assert (status_of(net.controller).warnings, len(net.events("installed"))) == ((), installs)
 
 
 def test_a_kill_at_any_moment_of_an_update_loses_no_packet():
@@ -349,6 +354,27 @@ def test_edits_that_a_renamed_node_orphans_are_reported():
     net.settings = replace(net.settings, network=with_dpids(renamed))
     net.restart_controller()
     assert net.events("error")[0].text.endswith("demand new, the drain of A")
+    assert status_of(net.controller).warnings == (net.events("error")[0].text,)
+
+
+def test_a_restart_says_what_edits_hide_and_what_a_new_file_changes():
+    net = settled()
+    net.request(edits.remove_demand("AB"))
+    net.restart_controller()
+    net.settle()
+    assert [event.text for event in net.events("notice")] == ["stored edits remove or replace the file's demands AB"]
+    shorter = replace(net.network, demands=net.network.demands[1:-1])
+    net.settings = replace(net.settings, network=shorter, options=replace(net.settings.options, scheme="path"))
+    net.restart_controller()
+    net.settle()
+    (notice,) = net.events("notice")
+    assert notice.text.endswith("demands dropped: EF; new options: scheme")
+
+
+def test_removing_a_demand_names_those_whose_dscp_it_shifts():
+    net = settled()
+    assert net.request(edits.add_demand(demand("second"))).renumbered == ()
+    assert net.request(edits.remove_demand("AB")).renumbered == ("second",)
 
 
 def test_a_full_port_makes_way_for_a_new_host():

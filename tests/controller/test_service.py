@@ -49,6 +49,7 @@ def test_status_and_topology(run):
     assert [status[key] for key in ("switches", "links", "lsps", "unprotected", "in_sync")] == [6, 9, 15, 0, True]
     topology = answer(run, "topology")
     assert (topology["links"][0]["id"], topology["links"][0]["a_port"], len(topology["hosts"])) == ("A-B", 2, 6)
+    assert sparewire("status", f"--api={free_port()}, {run.controller.address}").returncode == 0
     assert "15 LSPs up" in run.cli("status").stdout
     assert "198.18.1.1" in run.cli("topology").stdout
 
@@ -60,7 +61,7 @@ def test_the_plan_in_force_verifies(run, tmp_path):
 
 def test_demands_come_and_go(run):
     add = "add-demand", "[bold]video", "A", "F", "20M"
-    assert answer(run, *add) == {"changed": True, "installed": True, "exposed": []}
+    assert answer(run, *add) == {"changed": True, "installed": True, "exposed": [], "renumbered": []}
     assert answer(run, *add)["changed"] is False
     assert "[bold]video" in run.cli("status", "--demands").stdout
     for arguments, status, message in (
