@@ -143,20 +143,21 @@ def _instruction_bytes(
 def _read_instructions(parser: Any, data: bytes) -> tuple[Any, ...]:
     """A flow's fields from `actions` on."""
     of, at = parser.ofproto, 0
+    action_lists = {of.OFPIT_APPLY_ACTIONS: "actions", of.OFPIT_WRITE_ACTIONS: "deferred"}
     found: dict[str, Any] = {}
     while at < len(data):
         kind, length = _TYPE_AND_LENGTH.unpack_from(data, at)
+        if kind not in (*action_lists, of.OFPIT_GOTO_TABLE, of.OFPIT_WRITE_METADATA, of.OFPIT_METER):
+            return ((_FOREIGN,),)  # Ryu cannot even parse some
         instruction = parser.OFPInstruction.parser(data, at)
-        if kind in (of.OFPIT_APPLY_ACTIONS, of.OFPIT_WRITE_ACTIONS):
-            found["actions" if kind == of.OFPIT_APPLY_ACTIONS else "deferred"] = read_actions(instruction.actions)
+        if kind in action_lists:
+            found[action_lists[kind]] = read_actions(instruction.actions)
         elif kind == of.OFPIT_GOTO_TABLE:
             found["goto"] = instruction.table_id
         elif kind == of.OFPIT_WRITE_METADATA:
             found["metadata"] = instruction.metadata & instruction.metadata_mask
-        elif kind == of.OFPIT_METER:
-            found["meter"] = instruction.meter_id
         else:
-            return ((_FOREIGN,),)
+            found["meter"] = instruction.meter_id
         at += max(length, 8)
     return Flow(0, 0, (), **found)[3:]
 
