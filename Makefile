@@ -10,23 +10,29 @@ LINKED := .build/linked
 LAB_PACKAGES := ovs-vswitchd:openvswitch-switch mnexec:mininet ifconfig:net-tools ip:iproute2 ethtool:ethtool \
   nft:nftables ping:iputils-ping setpriv:util-linux
 TEST_PACKAGES := git:git openssl:openssl chromium:chromium chromedriver:chromium-driver
-# Labs run one at a time, with the cores to themselves.
+# Labs run one at a time, with the cores to themselves. Other tests are spread over the cores.
+SPREAD := -n auto --maxprocesses 4 --dist loadfile
 ELSEWHERE := not cluster and not ryu
 
 .PHONY: install demo lint test test-ryu test-cluster bench proto lab-packages
 
-install: $(VENV)/compiled
+install: $(VENV)/installed
+	@$(MAKE) --silent --jobs=2 $(VENV)/compiled $(VENV)/bytecode
 
 $(VENV)/installed: setup.cfg pyproject.toml
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/debian-packages ensurepip:python3-venv
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@
 
 $(VENV)/compiled: $(VENV)/installed
 	@echo "Compiling the planner's hot loops, once"
-	@$(BIN)/python -m compileall -q $(PACKAGES)
 	@$(BIN)/python -P -c 'from sparewire.planner import both, span; both.warm_up(); span.warm_up()'
+	@touch $@
+
+# This is half of pip's work, and here it runs beside the planner's. Some libraries ship files that do not compile.
+$(VENV)/bytecode: $(VENV)/installed
+	@$(BIN)/python -W ignore -m compileall -qq $(PACKAGES) $(VENV)/lib || true
 	@touch $@
 
 lab-packages:
@@ -48,8 +54,8 @@ lint: $(VENV)/installed $(LINKED)
 
 test: lab-packages $(VENV)/installed
 	@scripts/debian-packages $(TEST_PACKAGES)
-	@$(MAKE) --no-print-directory --jobs=2 install lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m 'not lab and $(ELSEWHERE)'
+	@$(MAKE) --no-print-directory --jobs=2 $(VENV)/compiled $(VENV)/bytecode lint
+	$(BIN)/pytest -q $(SPREAD) -m 'not lab and $(ELSEWHERE)'
 	$(BIN)/pytest -q -m 'lab and $(ELSEWHERE)'
 
 # Ryu 4.34 builds only with an old setuptools, so it gets an environment of its own on top of the main one.
@@ -69,7 +75,8 @@ test-ryu: lab-packages install $(RYU)/installed
 
 test-cluster: lab-packages install
 	@scripts/debian-packages etcd:etcd-server
-	$(BIN)/pytest -q -m cluster
+	$(BIN)/pytest -q $(SPREAD) -m 'cluster and not lab' tests/cluster
+	$(BIN)/pytest -q -m 'cluster and lab' tests/cluster
 
 # For some of them: make bench ONLY='lab_cuts path_speed'
 ONLY ?= $(basename $(notdir $(filter-out %common.py,$(wildcard benchmarks/*.py))))

@@ -49,6 +49,7 @@ def test_every_module_and_data_file_reaches_the_wheel(source, wheel):
 
 # The checkout stays out of reach, and Python may keep what it compiles.
 CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")}
+CLEAN["NUMBA_OPT"] = "0"  # compiling takes far longer than planning a triangle
 
 
 def install_and_plan(folder, *wanted, borrow=False):
@@ -62,7 +63,7 @@ def install_and_plan(folder, *wanted, borrow=False):
     (folder / "controller.py").write_text("raise SystemExit('a user\\'s own module was imported')")
     here = {"cwd": folder, "env": CLEAN}
     assert str(environment) in call(python, "-c", "import sparewire.planner as p; print(p.__file__)", **here)
-    return folder, json.loads(call(command, "plan", "triangle.yaml", "--method=ssr", "--json", **here))
+    return folder, json.loads(call(command, "plan", "triangle.yaml", "--json", **here))
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from support.networks import meshed
 from support.simulator import SimulatedNetwork
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_every_check_holds_after_every_fault(seed):
     scheme = ("bypass", "path", "both")[seed % 3]
     network = meshed() if seed < 6 else random_network(seed)

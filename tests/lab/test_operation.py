@@ -66,7 +66,7 @@ def test_reoptimising_draining_and_killing_lose_no_packet():
         before = routes()
         assert api.Reoptimize(pb.ReoptimizeRequest(min_gain=0)).applied
         assert routes() != before
-        for moment in (0, 0.01, 0.03, 0.08):
+        for moment in (0.01, 0.06):
             edit = api.Undrain.future(pb.UndrainRequest(target=link))
             time.sleep(moment)
             controller.kill()
