@@ -49,7 +49,6 @@ def test_every_module_and_data_file_reaches_the_wheel(source, wheel):
 
 # The checkout stays out of reach, and Python may keep what it compiles.
 CLEAN = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")}
-CLEAN["NUMBA_OPT"] = "0"  # compiling takes far longer than planning a triangle
 
 
 def install_and_plan(folder, *wanted, borrow=False):
