@@ -30,6 +30,8 @@ def run_lab(
     bfd = asked.bfd
     if bfd is None and (asked.silent or asked.chaos is not None):
         bfd = bfd_interval(len(network.links)) * (1 if asked.silent else _CHAOS_BFD)
+    if asked.chaos is None and not asked.prompt:
+        flags = [*flags, "--drain-time=0.2"]  # each cut waits for two updates
     session = start_session(network, flags, bfd, note)
     if bfd:
         note(f"BFD is on, at {bfd} ms")

@@ -26,7 +26,7 @@ class Settings:
     probe_interval: float = 0.25
     probe_rate: float = 1500  # the most probes a second, in all; a large network is probed less often
     audit_interval: float = 30
-    drain_time: float = 0.2  # for packets in flight, and for the switches' caches, before old rules go
+    drain_time: float = 0.6  # before old rules go; Open vSwitch may take 0.5 s to look at a cached flow again
     grace: float = 10  # how long a switch may be out of touch before traffic is routed round it
     timeout: float = 10  # for a switch's answer
     quiet_time: float = 10  # without changes before a background re-optimisation

@@ -93,4 +93,7 @@ class LabRig:
         longest = sorted((flow for flow in flows_of(plan) if flow.demand in hops), key=lambda flow: -hops[flow.demand])
         with self._session.traffic.streaming(longest[:_WATCHED]) as streams:
             yield
-        losses += (f"demand {x.flow.demand} lost {x.lost} of {x.sent} packets" for x in streams if x.lost)
+        for stream in (stream for stream in streams if stream.lost):
+            earlier = [event for event in self._controller.events() if event.time <= stream.first_loss]
+            when = f", {stream.first_loss - earlier[-1].time:.3f} s after '{earlier[-1].text}'" if earlier else ""
+            losses.append(f"demand {stream.flow.demand} lost {stream.lost} of {stream.sent} packets{when}")

@@ -45,6 +45,12 @@ class Stream:
         return self.sent - len(self.arrivals)
 
     @property
+    def first_loss(self) -> float:
+        """The time of the last arrival before a packet went missing."""
+        missing = next(number for number in count() if number not in self.arrivals)
+        return self.arrivals.get(missing - 1, self.start)
+
+    @property
     def resumed(self) -> bool:
         """Whether packets were arriving at its end."""
         return any(number in self.arrivals for number in range(self.sent - _TAIL, self.sent))

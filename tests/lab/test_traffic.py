@@ -24,3 +24,7 @@ def stream(arrived):
 def test_loss_outage_and_recovery(arrived, lost, outage_ms, resumed):
     seen = stream(arrived)
     assert (seen.lost, round(seen.outage * 1000), seen.resumed) == (lost, outage_ms, resumed)
+
+
+def test_the_first_loss_is_timed_by_the_packet_before_it():
+    assert (stream([0, 1, 2, 4, 6]).first_loss, stream([1, 2]).first_loss) == (7.002, 7)
