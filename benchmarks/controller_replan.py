@@ -104,7 +104,7 @@ def measure(name: str, scheme: str) -> None:
 
 
 def main() -> None:
-    cases = begin("germany50:path", "germany50:bypass", "germany50:both", "gabriel100:path", "gabriel100:both")
+    cases = begin("germany50:path", "germany50:bypass", "germany50:both", "gabriel100:path", "gabriel100:bypass")
     quieten_collector()
     times = "Median, ms", "Worst, ms", "Times as fast as fresh `best`", "As the quick method"
     wear = f"Protection after {EVENTS} events", f"Then with {MOST_DOWN} links down"

@@ -67,7 +67,7 @@ def measure(folder: Path, name: str, demands: str = "") -> None:
 
 
 def main() -> None:
-    cases = begin("germany50", "gabriel100", "gabriel500:2000", "gabriel500")
+    cases = begin("gabriel100", "gabriel500:2000", "gabriel500")
     times = "First sync, s", "Link event: planned, s", "Confirmed, s", "Worst, s"
     header("Network", *times, "Restart, s", "Memory, MB", "Rules", "Largest table", "False alarms")
     for case in cases:
