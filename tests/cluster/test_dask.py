@@ -21,8 +21,9 @@ JOBS = {
 }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def client():
+    """A new cluster for each test, since Dask does not always replace a killed worker."""
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster) as connected:
         yield connected
@@ -34,7 +35,7 @@ def timeless(text):
 
 @pytest.mark.parametrize("job", JOBS)
 def test_the_result_is_the_same_as_on_local_cores_although_a_worker_is_lost(client, job):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=60)
     pids = client.run(os.getpid)
     command = [*COMMAND, *JOBS[job], "--json", f"--scheduler={client.scheduler.address}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as remote:
