@@ -75,7 +75,7 @@ test-ryu: lab-packages install $(RYU)/installed
 
 test-cluster: lab-packages install
 	@scripts/debian-packages etcd:etcd-server
-	$(BIN)/pytest -q $(SPREAD) -m 'cluster and not lab' tests/cluster
+	$(BIN)/pytest -q -n 2 -m 'cluster and not lab' tests/cluster
 	$(BIN)/pytest -q -m 'cluster and lab' tests/cluster
 
 # For some of them: make bench ONLY='lab_cuts path_speed'
