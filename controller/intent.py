@@ -26,6 +26,11 @@ class Intent:
     drained_links: frozenset[str] = frozenset()
     drained_switches: frozenset[str] = frozenset()
 
+    @property
+    def hidden(self) -> frozenset[str]:
+        """The names under which the file's or the mesh's demands no longer count."""
+        return self.removed | {demand.name for demand in self.added}
+
 
 def add_demand(intent: Intent, network: Network, demand: Demand) -> Intent:
     if not demand.name.strip() or len(demand.name) > 200:

@@ -134,7 +134,7 @@ def orphaned(world: World) -> str:
 
 def overridden(network: Network, intent: Intent) -> list[str]:
     """The file's demands that an edit has removed or replaced."""
-    hidden = intent.removed | {demand.name for demand in intent.added}
+    hidden = intent.hidden
     return [x.name for x in network.demands if x.name in hidden and x not in intent.added]
 
 
@@ -155,7 +155,7 @@ def _release_lifelines(links: Iterable[Link], states: dict[str, str]) -> None:
 
 
 def _demands(settings: Settings, intent: Intent, switches: Mapping[str, Switch]) -> Iterator[Demand]:
-    hidden = intent.removed | {demand.name for demand in intent.added}
+    hidden = intent.hidden
     yield from (demand for demand in settings.network.demands if demand.name not in hidden)
     if not settings.network.demands:
         served = {frozenset((demand.source, demand.target)) for demand in intent.added if not demand.one_way}

@@ -65,9 +65,9 @@ def working_routes(router: Router, plan: Plan | None = None, *, revert: bool = F
     working = Working([[] for _ in demands], [False] * len(demands))
     free = list(router.capacity)
     classes: dict[int, list[int]] = defaultdict(list)
-    for number in sorted(range(len(demands)), key=lambda number: -demands[number].priority):
+    order = sorted(range(len(demands)), key=lambda number: -demands[number].priority)
+    for number in order:
         classes[demands[number].priority].append(number)
-    order = [number for members in classes.values() for number in members]
     earlier = _earlier(plan, router) if plan is not None else []
     if plan is not None:
         _keep(router, plan, earlier, order, working, free)
