@@ -94,7 +94,7 @@ def check_drain(before: Plan, after: Plan, world: World) -> None:
     """Refuse a drain that leaves traffic with no route or no room, that of a drained switch itself aside."""
     own = {x.name for x in after.demands if not world.intent.drained_switches.isdisjoint((x.source, x.target))}
     if stranded := [name for name in _demoted(before, after) if name not in own]:
-        raise Refusal(f"there is no other route with room for {some(stranded)}; force the drain to go ahead anyway")
+        raise Refusal(f"there is no other route with room for {some(stranded, 5)}; force the drain to go ahead anyway")
 
 
 def newly_exposed(before: Plan, after: Plan) -> list[str]:
